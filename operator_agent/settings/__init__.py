@@ -137,7 +137,10 @@ class OperatorSettings(CommunitySettings):
         return self.prices or self.tariff.price_source
 
     def highest_import_prices(self) -> dict[str, float]:
-        """Return the highest import price in cents per kWh, by setting name, except for spot plans."""
+        """Map each price setting's name to its highest import price, in cents per kWh.
+
+        Retail plans that follow the day-ahead (spot) price are left out.
+        """
         prices = {}
         if self.market.model is not Model.SHARING:
             prices["tariff.bands"] = highest_price(self.tariff.bands)
@@ -164,14 +167,18 @@ class OperatorSettings(CommunitySettings):
 
     @property
     def is_shadow(self) -> bool:
-        """Whether the battery is simulated, so that bills are not owed. False if there is no battery."""
+        """Whether this is a trial run ("shadow mode"), with a simulated battery and bills that nobody pays.
+
+        This is False for a community that has no battery.
+        """
         return not self.dispatch.controls_real_battery and self.battery.capacity_kwh > 0
 
     @property
     def wants_running_slots(self) -> bool:
-        """Whether gateways should report their energy during each slot, for the battery to follow.
+        """Whether gateways should report their home's energy use so far while a slot is still in progress.
 
-        The reports are not needed if the feeder's meter measures the members and nobody else.
+        The battery uses these reports to adjust its power to the live load. They are not needed if the
+        feeder's meter measures only members, because that meter then gives the same information.
         """
         meter_covers_only_members = self.feeder.meter is not None and not self.feeder.other_homes
         return self.dispatch.follow and self.battery.capacity_kwh > 0 and not meter_covers_only_members

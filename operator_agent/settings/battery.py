@@ -7,8 +7,9 @@ from pydantic import Field, model_validator
 from common.settings import Section
 from operator_agent.settings.equipment import Battery
 
-# These are the losses of a lithium battery with its inverter (about 90% round trip), as round figures chosen
-# by judgement. `BatterySettings` defaults to the higher losses in the paper that the market is based on.
+# Typical losses of a lithium battery with its inverter, giving a round-trip efficiency of about 90%. They are
+# round figures chosen by judgement. `BatterySettings` has different defaults: the higher losses assumed in
+# the research paper that the market is based on.
 LITHIUM_BATTERY_LOSSES = {"retention_per_day": 0.995, "charge_factor": 0.95, "discharge_factor": 1.05}
 
 

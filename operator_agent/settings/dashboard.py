@@ -71,12 +71,12 @@ class DashboardSettings(Section):
         return bool(self.certificate_file or self.behind_proxy)
 
     def url_at(self, port: int) -> str:
-        """Return the address on which the server itself listens, given the port that it has."""
+        """Return the URL at which the web server listens, given the port that it actually bound to."""
         return f"{'https' if self.certificate_file else 'http'}://{_bracket_if_ipv6(self.host)}:{port}"
 
     @property
     def public_url(self) -> str | None:
-        """The address for links that are sent to people, from the first of `names`. None if that is empty."""
+        """The base URL for links in mail, built from the first host in `names`. None if `names` is empty."""
         if not self.names:
             return None
         host = _bracket_if_ipv6(self.names[0])

@@ -8,8 +8,9 @@ from common.mqtt.topic_name import TopicName
 from common.settings import Section
 from operator_agent.settings.modbus import RegisterMap
 
-# By default, the battery keeps a set-point for this long unless it is renewed. The time was chosen by
-# judgement: it outlasts a brief loss of the link, but the battery soon stops if the server does.
+# A set-point is the power that the battery is told to run at. By default it expires after this many seconds
+# unless the server sends it again. The time was chosen by judgement. It is long enough to ride out a brief
+# network outage, and short enough that the battery soon stops if the server fails.
 DEFAULT_SETPOINT_SECONDS = 90
 
 
@@ -100,7 +101,7 @@ class DispatchSettings(Section):
 
     @property
     def register_map(self) -> RegisterMap | None:
-        """The register map, if this mode uses it."""
+        """The battery's Modbus register map if `mode` is "modbus", and otherwise None."""
         return self.modbus if self.mode == "modbus" else None
 
     @property

@@ -1,4 +1,4 @@
-"""The battery and the feeder's limits, in the form that the optimiser and a case file use."""
+"""Models of the battery and of the feeder's power limits, used by the optimiser and in study case files."""
 
 from typing import Annotated, Literal, Self
 

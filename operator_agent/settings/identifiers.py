@@ -17,7 +17,8 @@ def _invalid_identifier_error(text: str, error: ValidationError, kind: str, exam
 
 def _parse_iban(text: str) -> str:
     try:
-        # Countries' own checks are left out. Some use lists of banks, which would refuse a new bank.
+        # Skip the country-specific IBAN checks. Some of them look the bank up in a fixed list, and would
+        # reject a valid account at a newly founded bank.
         return iban.validate(text, check_country=False)
     except ValidationError as error:
         raise _invalid_identifier_error(text, error, "an IBAN", "DE89 3704 0044 0532 0130 00") from None

@@ -1,4 +1,4 @@
-"""The settings of a long-running process, which applies edits of prices and plans without a restart."""
+"""Lets a long-running process pick up edits to prices and plans in operator.toml without a restart."""
 
 import contextlib
 import threading
@@ -8,8 +8,9 @@ from common.errors import InputError
 from operator_agent.settings import OperatorSettings, load_operator_settings
 from operator_agent.settings.members import read_members, require_known_plans
 
-# Edits of these tables of operator.toml apply without a restart, because the tables are read at each use. The
-# other tables set up connections, timers or the battery's driver when the process starts.
+# Edits to these tables of operator.toml take effect without a restart, because their values are looked up
+# each time they are needed. The other tables are read only at startup, to set up connections, timers and the
+# battery's driver.
 LIVE_TABLES = ("plans", "sharing", "invoice", "tariff", "market", "readings", "mail")
 
 
@@ -22,16 +23,20 @@ class LiveSettings:
         self._path = settings.origin[0] if settings.origin else None
         self._tables_in_force = settings.origin[1] if settings.origin else {}
         self._stamps: object = "unread"
-        # Why some or all of the file is not in force, as of the last call of `current`.
+        # A message that explains why the latest edit of the file was not fully applied, or None if it was.
+        # Each call of `current` keeps it up to date.
         self.problem: str | None = None
 
     def current(self) -> OperatorSettings:
-        """Return the settings in force, after applying any valid edit. Never raise for a bad edit."""
+        """Return the current settings, reloading the file if it has changed.
+
+        An invalid edit does not raise an error. The old settings stay in use, and `problem` gives the reason.
+        """
         if self._path is None:
             return self._settings
         with self._lock:
-            # members.json is watched too. An edit that was refused for removing a plan in use becomes valid
-            # once no member has that plan.
+            # Also reload when members.json changes. An edit that removes a retail plan is refused while a
+            # member uses that plan, so the same edit can become valid after the member changes plan.
             stamps = file_change_stamp(self._path), file_change_stamp(self._settings.members_file)
             if stamps != self._stamps:
                 self._stamps = stamps
@@ -52,9 +57,9 @@ class LiveSettings:
         names = sorted(name for name in tables.keys() | old.keys() if tables.get(name) != old.get(name))
         if live := [name for name in names if self._can_reload_table(name, edited)]:
             self._require_plans_in_use(edited)
-            # A reloadable table may depend on a table that needs a restart, as a spot plan depends on
-            # [prices]. Combining the new and the old tables is then invalid, so all the edits wait for the
-            # restart.
+            # An edited table may depend on another edit that needs a restart. For example, a new spot-price
+            # plan needs a new [prices] table. Applying only the reloadable edits then fails validation. In
+            # that case none of the edits is applied until the restart.
             with contextlib.suppress(InputError):
                 combined = dict(self._settings) | {name: getattr(edited, name) for name in live}
                 validate_document(OperatorSettings, combined, path)
@@ -70,7 +75,8 @@ class LiveSettings:
 
     def _can_reload_table(self, table: str, edited: OperatorSettings) -> bool:
         if table == "battery":
-            return not self._is_trading  # without the daemon, nothing drives the battery
+            # Only the trading daemon controls the battery, so any other process can safely reload this table.
+            return not self._is_trading
         if table == "market":
             return edited.market.gate_closure == self._settings.market.gate_closure
         if table == "tariff":

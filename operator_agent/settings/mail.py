@@ -20,7 +20,7 @@ class MailServer(NamedTuple):
 
     @classmethod
     def parse(cls, url: str) -> Self:
-        # The errors do not repeat the address, because it may hold a password.
+        # The error messages do not quote the URL, because it may contain a password.
         if "@" in url:
             raise ValueError(
                 "mail.url may not hold an account or a password. Use username and password_file."

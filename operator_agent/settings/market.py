@@ -53,7 +53,7 @@ class MarketSettings(Section):
 
     @property
     def eventual_model(self) -> Model:
-        """The market model in use once any `sharing_from` day has passed."""
+        """The long-term market model: `sharing` if a switch to it is scheduled, and otherwise `model`."""
         return self.model_on(date.max)
 
     def model_on(self, day: date) -> Model:

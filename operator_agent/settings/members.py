@@ -37,7 +37,10 @@ def _require_one_line(text: str) -> str:
 
 
 def _parse_tax_status(value: object) -> object:
-    """Accept a status in any case and spacing, and a rate with a decimal comma or a percent sign."""
+    """Parse a tax status, which is "not-registered", "reverse-charge" or a tax rate in percent.
+
+    Letter case and spacing are ignored. A rate may have a decimal comma and a percent sign.
+    """
     text = "-".join(str(value).lower().replace("_", " ").removesuffix("%").split())
     if text in ("not-registered", "reverse-charge"):
         return text
@@ -49,7 +52,8 @@ def _parse_tax_status(value: object) -> object:
     )
 
 
-# How the energy that a member sells is taxed. A number is the rate that the member charges.
+# How the energy that a member sells is taxed. A number is the VAT rate, in percent, that the member charges
+# on those sales.
 TaxStatus = Annotated[
     Literal["not-registered", "reverse-charge"] | Percent, BeforeValidator(_parse_tax_status)
 ]
@@ -104,8 +108,8 @@ class Member(MemberTerms):
     changes: tuple[TermsChange, ...] = ()
     # The hash of the random key that opens this home's page on the dashboard.
     page_key_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
-    # The name under which a former member was enrolled. It is set only if that name has since been given to
-    # the home's next occupant.
+    # The home name that a former member originally had. It is set only if the home's next occupant has taken
+    # over that name, so that the former member is now stored under another name.
     enrolled_as: Name | None = None
 
     @model_validator(mode="after")
@@ -132,7 +136,7 @@ class Member(MemberTerms):
 
     @property
     def version(self) -> str:
-        """A short hash of all the fields, by which an editor can tell that somebody else has changed one."""
+        """A short hash of all the fields, used to detect that someone else edited the member meanwhile."""
         return hashlib.sha256(self.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
 
     @property
@@ -144,8 +148,8 @@ class Member(MemberTerms):
 class Members(Section):
     format: Literal[1, 2] = 2
     homes: dict[Name, Member] = Field(default_factory=dict)
-    # Revoked members. They stay here until they are erased, because their last readings and bills may still
-    # be to come.
+    # Members whose enrolment has been ended. They are kept until their personal data is erased, because their
+    # final readings may not have arrived and their final bills may not have been issued.
     former: dict[Name, Member] = Field(default_factory=dict)
 
     @property
@@ -181,8 +185,9 @@ class MembersFile:
         self._load_members()
 
     def refresh(self) -> bool:
-        """Reread the file if it has changed, and return whether it had. On an error, keep the old members
-        and raise.
+        """Reread the file if it has changed, and return True if it was reread.
+
+        If the file is invalid, raise an error and keep the members that were loaded before.
         """
         if file_change_stamp(self._path) == self._stamp:
             return False

@@ -8,8 +8,9 @@ from pydantic import Field, model_validator
 from common.settings import Section
 from operator_agent.settings.modbus_presets import PRESETS
 
-# Each type's `struct` format, and its least and greatest value. The one value left out of an integer's range
-# is the one that devices send when they have no reading. A float32 holds whole numbers exactly up to 2^24.
+# For each register type: its `struct` format, its minimum and its maximum. Each integer range excludes one
+# extreme value (such as 0xFFFF for uint16), which devices send to mean "no reading". The float32 range ends
+# at 2^24, beyond which a float32 cannot represent every whole number.
 _FORMAT_AND_RANGE_BY_TYPE = {
     "int16": (">h", -0x7FFF, 0x7FFF),
     "uint16": (">H", 0, 0xFFFE),
@@ -17,8 +18,9 @@ _FORMAT_AND_RANGE_BY_TYPE = {
     "uint32": (">I", 0, 0xFFFF_FFFE),
     "float32": (">f", -(2**24), 2**24),
 }
-# The most registers that one list in the map may have, which allows two for each of three phases. With this
-# limit, one control step takes at most a few dozen Modbus requests.
+# The maximum length of each register list in a `RegisterMap`. Six allows two registers per phase on a
+# three-phase system. The limit keeps each update of the battery's power to a few dozen Modbus requests at
+# most.
 _MAX_REGISTERS_PER_LIST = 6
 
 

@@ -4,7 +4,10 @@ _TomlTable = dict[str, object]
 
 
 def _victron_register_map(phases: int) -> _TomlTable:
-    """Return the map of a GX device's VE.Bus system, from attributes.csv in victronenergy/dbus_modbustcp."""
+    """Return the register map for a Victron inverter (VE.Bus) that is reached through a Victron GX device.
+
+    The addresses come from attributes.csv in the repository victronenergy/dbus_modbustcp.
+    """
     ac_input = [{"address": address, "scale": 10} for address in (12, 13, 14)[:phases]]
     ac_output = [{"address": address, "scale": 10, "sign": -1} for address in (23, 24, 25)[:phases]]
     return {
@@ -21,14 +24,16 @@ def _victron_register_map(phases: int) -> _TomlTable:
     }
 
 
-# From the Modbus/TCP API controller in OpenEMS/openems, when it serves the components _sum and ess0.
+# These addresses come from the Modbus/TCP API controller in the repository OpenEMS/openems. They are valid
+# when that controller is configured to expose the OpenEMS components `_sum` and `ess0`.
 _OPENEMS_REGISTER_MAP: _TomlTable = {
     # In OpenEMS, the set-point is named SetActivePowerEquals, the level Soc, and the power ActivePower.
     "setpoint": [{"address": 706, "type": "float32", "sign": -1}],
     "level": {"address": 602, "type": "uint16"},
     "power": [{"address": 604, "type": "float32", "sign": -1}],
-    # Addresses depend on the components served. Each block starts with a hash of its name, and these are the
-    # hashes of "SymmetricEss" and "ManagedSymmetricEss".
+    # OpenEMS moves its registers if it is configured to expose other components, so verify the layout before
+    # writing. Each block of registers starts with a hash of the block's name. The values below are the hashes
+    # of "SymmetricEss" and "ManagedSymmetricEss".
     "expect": [
         {"address": 600, "type": "uint16", "value": 0x42EE},
         {"address": 700, "type": "uint16", "value": 0xA3ED},

@@ -11,9 +11,9 @@ from common.tariffs import Price
 
 Allocator = Literal["own", "distributor"]
 Netting = Literal["slot", "none"]
-# The number of rounds in which leftover energy is offered to the members. Czechia, for example, allows five.
-# The maximum here only limits computing time. If `rounds` is unset, rounds go on until nothing more can be
-# shared.
+# The number of rounds in which shared energy is divided. Each round offers the members the energy left over
+# from the previous round. National rules may limit the rounds: Czechia allows five. The maximum of 100 serves
+# only to limit computing time.
 Rounds = Annotated[int, Field(ge=1, le=100)]
 RoundingKwh = Annotated[float, Field(ge=0.000_001, le=1)]
 
@@ -126,7 +126,7 @@ class SharingSettings(DatedSection):
 
     @property
     def needs_plan(self) -> bool:
-        """Whether members cannot be billed without a retail plan, even if there is no battery."""
+        """Whether a retail plan is required for billing, even in a community without a battery."""
         return self.connection == "single" or None in (self.local_import_price, self.local_export_price)
 
     @property

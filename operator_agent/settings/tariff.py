@@ -12,7 +12,8 @@ from common.settings import Section, SettingsPath
 from common.tariffs.price import Band, Cents
 from operator_agent.settings.prices import PriceSettings
 
-# A Sydney retail time-of-use price: the minute each band begins, and cents per kWh.
+# A time-of-use retail tariff from Sydney. Each pair is a band's start, in minutes after midnight, and its
+# price in cents per kWh.
 SYDNEY_RETAIL_BANDS = ((7 * 60, 27.456), (14 * 60, 60.39), (20 * 60, 27.456), (22 * 60, 16.764))
 
 Slope = Annotated[float, Field(ge=1e-6, le=MAX_PRICE)]

@@ -1,17 +1,23 @@
-"""Suspends trading and billing while the server's clock looks wrong, because neither can be undone."""
+"""Suspends trading and billing while the server's clock looks wrong.
+
+A day that is traded or billed at the wrong time cannot be undone.
+"""
 
 from datetime import UTC, datetime
 
 from common.clock import EARLIEST_PLAUSIBLE_TIME, Clock, is_ntp_synchronised
 from common.storage.database import Database
 
-# After a jump larger than this, wait before trusting the clock, unless a time server sets it. Both times were
-# set by judgement: small corrections are harmless, and a wrong clock needs time to be corrected.
+# If the clock jumps by more than `_MAX_HARMLESS_JUMP_SECONDS`, it is distrusted for
+# `_WAIT_AFTER_JUMP_SECONDS`, unless it is synchronised by NTP. The wait leaves time for a wrongly set clock
+# to be corrected. Both values were chosen by judgement.
 _MAX_HARMLESS_JUMP_SECONDS = 3600
 _WAIT_AFTER_JUMP_SECONDS = 600
 
 
 class ClockGuard:
+    """Detects a system clock that has jumped or is implausibly early."""
+
     def __init__(self, clock: Clock, database: Database) -> None:
         self._clock, self._database = clock, database
         # Wall time minus monotonic time is constant unless the wall clock is changed.

@@ -1,7 +1,8 @@
 """Works out which days are due for trading and settlement.
 
-Every answer is computed from the clock and the ledger, and none depends on a timer having fired. A late
-start, a restart or a clock change therefore cannot skip or repeat a day. The constants were set by judgement.
+What is due is always computed from the current time and the ledger, never from whether a timer has fired. A
+late start, a restart or a clock change therefore cannot skip or repeat a day. The constants below were chosen
+by judgement.
 """
 
 import math
@@ -14,12 +15,14 @@ from apscheduler.triggers.cron import CronTrigger
 
 from common.days import ONE_DAY, Calendar, TradingDay
 
-# Within this time of its start, a day is traded with whatever prices and homes are available.
+# When a day starts in less than this many seconds, the operator stops waiting for missing prices or homes,
+# and trades the day with those that are available.
 LAST_CALL_SECONDS = 3600
-# A day is settled this long after it ends, so that its last readings can arrive. Corrections of a day are
-# also at least this far apart.
+# A day is settled this long after it ends, so that its last readings can arrive. This is also the minimum
+# time between two corrections of the same day's bills.
 SETTLE_AFTER_SECONDS = 3600
-# A late negotiation covers only the slots that start at least this far in the future.
+# A slot can be traded only if it starts at least this many seconds from now. This leaves time to finish the
+# negotiation when a day is traded late.
 _LEAD_SECONDS = 120
 
 
@@ -41,7 +44,7 @@ def days_to_trade(
 
 
 def is_last_call(day: TradingDay, now: float) -> bool:
-    """Return whether the day starts so soon, or has started, that trading can wait no longer."""
+    """Return whether the day has started or is about to, so that it must be traded without further delay."""
     return now >= day.start - LAST_CALL_SECONDS
 
 
@@ -55,7 +58,8 @@ def start_timers(
 ) -> BackgroundScheduler:
     """Start timers that wake the main loop and the dispatcher when work is due. Callbacks must not block.
 
-    APScheduler stalls if the wall clock is set back, so both loops also wake periodically by themselves.
+    APScheduler's timers stall if the system clock is set back. The main loop and the dispatcher therefore
+    also wake at regular intervals, without relying on these timers.
     """
     zone = calendar.zone
     scheduler = BackgroundScheduler(

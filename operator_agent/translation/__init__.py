@@ -1,8 +1,9 @@
-"""Translates what members read, and formats numbers and dates in their language.
+"""Translates the texts shown to members, and formats numbers and dates in each member's language.
 
-Write `_ = language.gettext`, then `_("Pay by %(day)s.", day=language.long_date(due))`. A template is given
-the same function as `_`. Each language is one file in `catalogues`, which is read with no compiling.
-`python -m operator_agent.translation` adds new messages to those files.
+In Python code, write `_ = language.gettext`, then `_("Pay by %(day)s.", day=language.long_date(due))`.
+Templates can call the same function under the name `_`. Each language has one .po file in the `catalogues`
+folder, which is read directly, without a build step. Run `python -m operator_agent.translation` to add new
+messages to those files.
 """
 
 import copy
@@ -25,7 +26,10 @@ _ENGLISH_LOCALE = "en_GB"
 
 
 def translatable(message: str) -> str:
-    """Mark a constant for the catalogues, and return it unchanged. Translate it where it is shown."""
+    """Mark a string constant for extraction into the translation catalogues, and return it unchanged.
+
+    The code that displays the string must still translate it with `gettext`.
+    """
     return message
 
 
@@ -46,7 +50,7 @@ def get_language(code: str) -> "Language":
 
 
 class Language:
-    """A catalogue of messages, and a region's way of writing numbers and dates. Threads may share it."""
+    """Translates messages, and formats numbers and dates, for one language and region. Thread-safe."""
 
     def __init__(self, code: str) -> None:
         self.code = code.partition("-")[0]
@@ -64,7 +68,7 @@ class Language:
         return text % values if values else text
 
     def ngettext(self, singular: str, plural: str, count: int, /, **values: object) -> str:
-        """Translate a message that depends on a count, which it names as `%(count)s`."""
+        """Translate a message, choosing its singular or plural form by `count`, and fill in `%(count)s`."""
         text = self._translations.ngettext(singular, plural, abs(count))
         return text % (values | {"count": self.number(count)})
 
@@ -81,7 +85,7 @@ class Language:
         return f"{self.number(kwh, 2)}\N{NO-BREAK SPACE}kWh"
 
     def money(self, cents: float, currency: str, decimals: int = 2) -> str:
-        """Format an amount, given in cents, in whole units of the currency."""
+        """Format an amount of cents in the currency's main unit, such as 1250 as "€12.50"."""
         return self._format_with_pattern(
             self._locale.currency_formats["standard"], cents / 100, (decimals, decimals), currency
         )

@@ -1,4 +1,7 @@
-"""Brings the catalogues up to date with the source. An argument such as `it` starts a new catalogue."""
+"""Updates the translation catalogues with the messages found in the source code and templates.
+
+To start a catalogue for a new language, pass its code as an argument, such as `it` for Italian.
+"""
 
 import sys
 

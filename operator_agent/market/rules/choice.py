@@ -46,7 +46,8 @@ def build_market(
 ) -> AnyMarket:
     """Return the day's market.
 
-    `mean_load_kwh` is the feeder's mean day with no battery. The paper's tariff is calibrated to it.
+    `mean_load_kwh` is the feeder's load in each slot of an average day, without the battery. Under the models
+    other than `sharing`, the grid price is calibrated to this load.
     """
     share = rules.market.operator_share
     if model is Model.SHARING:

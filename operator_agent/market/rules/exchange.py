@@ -15,7 +15,7 @@ from operator_agent.market.rules.sharing.terms import SharingTerms
 
 @dataclass(frozen=True)
 class Exchange:
-    """The members' total flows. Each field has a value per slot, in the same unit as the inputs of `of`."""
+    """The members' total energy flows per slot, in the unit of the loads that they were computed from."""
 
     # The total import of the members that have a deficit.
     imports: Vector
@@ -37,7 +37,8 @@ class Exchange:
     def of(cls, market: Market, net: Vector, battery: Vector) -> Self:
         """Split net loads (a row per member) into flows, from the members' total import and export alone.
 
-        With the key `none`, nothing is shared locally. A key in rounds may share less than this estimate.
+        The result is an estimate. If the market divides shared energy in a limited number of rounds, the
+        members may really share less. If its allocation key is `none`, nothing is shared locally.
         """
         imports, exports = np.maximum(net, 0).sum(axis=0), np.maximum(-net, 0).sum(axis=0)
         rule = AllocationRule(market.local_key, np.ones(2))
@@ -45,10 +46,11 @@ class Exchange:
 
     @classmethod
     def of_homes(cls, terms: SharingTerms, loads: HomeLoads, battery: Vector) -> Self:
-        """Split each home's net load into flows by the community's key, without rounding down.
+        """Compute the total flows from each home's net load, using the community's allocation rule.
 
-        A `site_home` counts as a member. The battery's local flow is the part of its flow that does not
-        add to the site's trade with its retailer.
+        The rule's rounding step is ignored. The home whose meter the battery is behind (`site_home`) is
+        counted like any other member. Battery flow counts as exchanged with the homes unless it increases
+        what the battery's site buys from or sells to its retailer.
         """
         rule = replace(terms.rule_for(loads.homes), round_down_kwh=None)
 
@@ -62,14 +64,20 @@ class Exchange:
 
     @classmethod
     def of_settlement(cls, market: Market, settlement: MarketSettlement) -> Self:
-        """Return the flows as they were billed. A `site_home` counts with the battery, not as a member."""
+        """Return the flows as they were billed.
+
+        If the battery is behind a home's meter, that home is left out of the members' totals.
+        """
         if isinstance(settlement, SharingSettlement):
             return cls.of_allocation(settlement.allocation)
         return cls.of(market, settlement.flows.net_kwh, settlement.flows.battery_kwh)
 
     @classmethod
     def of_allocation(cls, local: Allocation) -> Self:
-        """Total an allocation. A `site_home` counts with the battery, not as a member."""
+        """Add up the per-member flows of an allocation.
+
+        If the battery is behind a home's meter, that home is left out of the members' totals.
+        """
         return cls(
             imports=local.homes_total(local.import_kwh),
             exports=local.homes_total(local.export_kwh),

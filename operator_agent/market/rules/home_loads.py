@@ -1,4 +1,4 @@
-"""Each member's own load, for markets in which the members' total does not determine the battery's value."""
+"""Per-home loads, for markets that need more than the members' total load to price a battery flow."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,10 +11,12 @@ from operator_agent.market.optimiser.day import Vector
 
 @dataclass(frozen=True, eq=False)
 class HomeLoads:
+    """The net load of each home in each slot."""
+
     homes: Sequence[str]
     # Each home's net load, indexed [home, slot] or [home, scenario, slot].
     net_kwh: Vector
-    # If set, only this slot's cost will be read, and a market may save the time of computing the others.
+    # If set, the caller needs the battery's cost for this slot only, so a market may skip the other slots.
     only_slot: int | None = None
 
     @classmethod
@@ -22,9 +24,10 @@ class HomeLoads:
         return cls(list(loads_kwh), np.array(list(loads_kwh.values()), dtype=float).reshape(-1, slot_count))
 
     def scaled_to(self, members_kwh: Vector) -> Vector:
-        """Return the loads, changed so that they add up to `members_kwh`, which may have more leading axes.
+        """Return the homes' loads, adjusted so that their sum in each slot equals `members_kwh`.
 
-        Each home takes a part of the difference in proportion to the size of its own load.
+        The adjustment is divided among the homes in proportion to the absolute size of their loads.
+        `members_kwh` may have extra leading axes, such as one for scenarios.
         """
         new_axes = tuple(range(1, members_kwh.ndim + 2 - self.net_kwh.ndim))
         net = np.expand_dims(self.net_kwh, new_axes)

@@ -18,8 +18,9 @@ from operator_agent.market.optimiser.plan import BasePlan
 from operator_agent.market.roster import Roster
 from operator_agent.market.rules.home_loads import HomeLoads
 
-# A negotiation's deadline is this many times `round_seconds` after it opens. Chosen by judgement: a day
-# needs two rounds under the paper's models, and the rest allows for homes that drop out.
+# A negotiation must end within `DEADLINE_ROUNDS * round_seconds` of its start. The number was chosen by
+# judgement. A negotiation normally needs only two rounds, except under `sharing`. The spare rounds leave time
+# to make new offers when homes drop out.
 DEADLINE_ROUNDS = 6
 
 MessageHeader = dict[str, Any]  # the fields that every market's messages have
@@ -27,17 +28,22 @@ MarketPlan = Any  # the market's own subclass of BasePlan
 
 
 class NegotiationStrategy(Protocol):
-    """The market-specific steps of one negotiation. The strategy reads the roster, but never changes it."""
+    """The market-specific steps of one negotiation.
+
+    A strategy reads the roster (the homes taking part, and their answers), but never changes it.
+    """
 
     asked_homes: Sequence[str] | None  # the homes that the current offer goes to; None means all
-    expected_kwh: Vector | None  # the answers that the current offer must get, if the market can predict them
+    # The energy that each home is expected to trade in reply to the current offer. None if the market cannot
+    # predict the replies.
+    expected_kwh: Vector | None
 
     def offer(self, header: MessageHeader) -> AnyOffer: ...
 
     def evaluate_round(
         self, round_number: int, roster_unchanged: bool, is_nearly_out_of_time: bool
     ) -> tuple[float, float, bool]:
-        """Plan from the round's answers.
+        """Update the plan from the homes' answers in this round.
 
         Return the operator's revenue in cents, the relative change in the offer, and whether the negotiation
         is over. `roster_unchanged` means that no home dropped out in this round. `is_nearly_out_of_time`
@@ -51,7 +57,7 @@ class NegotiationStrategy(Protocol):
 
 
 class SiteMonth(FrozenModel):
-    """The inputs of the site's demand charge, from the first of the calendar month to the end of a day."""
+    """The month-to-date figures for the demand charge, which is a charge on the site's peak import."""
 
     peak_kw: float = 0
     idle_peak_kw: float = 0  # what the peak would have been with an idle battery
@@ -68,8 +74,8 @@ class Flows:
     battery_kwh: Vector
     # The members for which at least one meter reading is missing.
     unread: Collection[str] = ()
-    # True if the feeder's meter supplied `baseline_kwh` in full, and False if it has gaps. None if the
-    # baseline is not taken from a feeder meter.
+    # True if every slot of `baseline_kwh` was measured by the feeder's meter, and False if some readings are
+    # missing. None if `baseline_kwh` does not come from a feeder meter.
     feeder_is_read: bool | None = None
     # The site's peak import and demand-charge rate for this month, up to the end of the previous day.
     month: SiteMonth = field(default_factory=SiteMonth)
@@ -122,9 +128,12 @@ class MarketSettlement(Protocol):
 
     @property
     def turnovers(self) -> Vector:
-        """Return the value of imports plus exports for each member, and lastly for all non-members together.
+        """Return the value in cents of each member's imports plus exports.
 
-        A bill is compared with this to tell whether it is too near zero for a percentage saving.
+        One extra entry at the end is for all non-members together.
+
+        If a bill is tiny compared with this value, a saving stated as a percentage of that bill would be
+        misleading.
         """
 
     @property
@@ -134,15 +143,15 @@ class MarketSettlement(Protocol):
     def statement(self, row: int, first_slot: int, header: MessageHeader) -> AnyStatement: ...
 
     def operator_millicents(self, statements: Collection[Any]) -> int:
-        """Return the part of these statements' total that the operator keeps. The grid gets the rest."""
+        """Return how much of these statements' total the operator keeps after paying for grid energy."""
 
 
 class Market(FrozenModel):
     """One day's prices and rules. They are fixed before round 1, so that no home's answer can change them."""
 
     model: Model
-    # True if the tariff was calibrated to an assumed typical load, not a measured one. Its prices at the
-    # feeder's real load may then be unreasonable.
+    # True if the tariff was calibrated to an assumed typical load, not a measured one. The tariff may then
+    # give unreasonable prices if the feeder's real load is very different.
     guessed: bool = False
 
     @property
@@ -171,10 +180,10 @@ class Market(FrozenModel):
         return None
 
     def at_home_loads(self, loads: HomeLoads | None) -> Self:
-        """Return this market, knowing how the members' load is divided among the homes.
+        """Return this market with each home's load attached, if the market needs those loads.
 
-        `flow_cost` and `site_import_kwh` scale these loads to the total that they are given. If
-        `needs_home_loads` is true, they raise RuntimeError on a market that has not been given any.
+        `flow_cost` and `site_import_kwh` scale the attached loads to add up to their `members_kwh` argument.
+        If `needs_home_loads` is true and no loads are attached, both methods raise RuntimeError.
         """
         return self
 
@@ -183,7 +192,7 @@ class Market(FrozenModel):
         return flow_kwh
 
     def flow_at_peak_kwh(self, members_kwh: Vector, peak_kwh: Vector | float) -> Vector:
-        """Return the battery flow at which the site imports `peak_kwh`, which must not be negative."""
+        """Return the battery flow that makes the site's import equal `peak_kwh` (zero or more)."""
         # Find the site's import at a flow large enough to absorb all of the members' surplus. Beyond that
         # flow, each further kWh of charging adds one kWh of import, so the answer follows by subtraction.
         loads = self.home_loads
@@ -191,9 +200,10 @@ class Market(FrozenModel):
         return peak_kwh + importing_flow - self.site_import_kwh(members_kwh, importing_flow)
 
     def add_demand_charge(self, cost: FlowCost, members_kwh: Vector, slot_hours: float) -> FlowCost:
-        """Return the cost with one day's demand charge added on any import above the day's peak.
+        """Return `cost` plus one day's demand charge for battery flows that raise the site's peak import.
 
-        That peak is the site's highest import with an idle battery.
+        The charge applies to any import above the highest that the site would reach that day with an idle
+        battery.
         """
         if not self.demand_charge:
             return cost
@@ -219,17 +229,17 @@ class Market(FrozenModel):
 
     @abstractmethod
     def flow_cost(self, plan: MarketPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
-        """Return the cost of battery flows at these loads, with the plan's contracts fixed.
+        """Return the cost as a function of the battery's flow, given these loads and the plan's contracts.
 
         The loads are indexed [..., slot]. The cost leaves out the demand charge.
         """
 
     @abstractmethod
     def settle(self, plan: MarketPlan, flows: Flows) -> MarketSettlement:
-        """Compute the day's bills and revenue from these flows. Studies and statements both use this."""
+        """Compute the day's bills and revenue from these flows, for both simulations and real billing."""
 
 
 def require_supported(day: FeederDay, model: Model) -> None:
-    """Raise InputError if the model cannot be used with the battery's kind of losses."""
+    """Raise InputError if the market model does not support the `battery.losses` setting."""
     if model in (Model.COOPERATIVE, Model.SHARING) and day.battery.losses == "gross":
         raise InputError(f'battery.losses: the {model} model needs "net". Set that, or choose another model.')

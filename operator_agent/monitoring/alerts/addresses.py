@@ -1,4 +1,8 @@
-"""Sends alerts through apprise. Addresses contain secrets, so messages name them only by line number."""
+"""Sends alerts with the apprise notification library.
+
+A notification URL contains secrets, so error messages refer to it only by its line number in the addresses
+file.
+"""
 
 import logging
 from dataclasses import dataclass

@@ -11,22 +11,26 @@ from common.findings import Finding
 # How long a problem must be absent before it is reported as cleared. This and the limits below were set by
 # judgement, to keep alerts few and short.
 CLEAR_AFTER_SECONDS = 900
-# How long a cleared problem is remembered. Each time it recurs within this period, it must stay away four
-# times as long before it is reported as cleared. This limits alerts about an intermittent fault.
+# A problem is remembered for this long after it disappears. If it comes back within that time, the quiet
+# period required before it is reported as cleared is multiplied by four. An intermittent fault therefore
+# causes only a few alerts.
 REMEMBERED_SECONDS = 86_400
 _MAX_RECURRENCES = 3
 _MAX_ALERT_LINES = 20
 
 
 def _without_figures(sentence: str) -> str:
-    """Return the sentence without its figures and times, which change, but with the digits in names.
+    """Replace the numbers and times in a message with "#", but keep digits that are part of a name.
 
-    The result identifies a fault that has no code, such as an error message that the daemon recorded.
+    The result stays the same when only a count or a time changes. It can therefore serve as the key of a
+    fault that has no code, such as an error message recorded by the daemon.
     """
     return re.sub(r"(?<![\w-])-?\d[\d.,:-]*(?![\w-])(?:( [^\W\d]+?)s?\b)?", r"#\1", sentence)
 
 
 class Problem(BaseModel):
+    """The alert state of one fault: whether it is present, and which addresses have been told."""
+
     sentence: str
     # The Unix time at which the problem last appeared or disappeared.
     since: float
@@ -60,6 +64,8 @@ class Alert:
 
 
 class Problems(BaseModel):
+    """All current and recent faults, each with its alert state."""
+
     known: dict[str, Problem] = {}
 
     @property
@@ -69,8 +75,8 @@ class Problems(BaseModel):
     def observe(self, faults: Iterable[Finding], now: float, raise_after_seconds: float) -> None:
         """Update the state of every problem. `faults` holds all the problems present at `now`."""
         present = {fault.code or _without_figures(fault.sentence): fault.sentence for fault in faults}
-        # Release 1.1 stored each problem under its sentence. Store such a problem under its code instead, so
-        # that its alert is not sent a second time.
+        # State saved by Sunpool 1.1 is keyed by each problem's message, not by its code. Move such an entry
+        # to its code, so that the problem does not look new and cause a second alert.
         for key, sentence in list(present.items()):
             if key not in self.known and (old_key := _without_figures(sentence)) in self.known:
                 self.known[key] = self.known.pop(old_key)
@@ -90,7 +96,10 @@ class Problems(BaseModel):
                     del self.known[key]
 
     def pending_alert(self, address: int) -> Alert:
-        """Return the news that the address on this line of the addresses file has not yet been sent."""
+        """Return the started and cleared problems that an address has not yet been told about.
+
+        `address` is the address's line number in the addresses file.
+        """
         problems = self.known.values()
         return Alert(
             [each.sentence for each in problems if each.is_raised and address not in each.told],
@@ -98,5 +107,6 @@ class Problems(BaseModel):
         )
 
     def mark_notified(self, address: int) -> None:
+        """Record that the address on this line of the addresses file was sent its pending alert."""
         for problem in self.known.values():
             (problem.told.add if problem.is_raised else problem.told.discard)(address)

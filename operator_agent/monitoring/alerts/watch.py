@@ -1,4 +1,7 @@
-"""Checks the community's health and sends alerts on a separate thread, so a slow service delays nothing."""
+"""Checks the community's health and sends alerts.
+
+This runs on its own thread, so that a slow notification service cannot delay trading or battery control.
+"""
 
 import contextlib
 import threading
@@ -36,7 +39,10 @@ class AlertMonitor:
         self._failed_at: dict[int, float] = {}
 
     def review(self, *, is_running: bool) -> None:
-        """Check health and send the alerts that are due. If sending fails, raise; a later call retries."""
+        """Check the community's health, and send any alerts that are due.
+
+        Raise SunpoolError if an alert cannot be sent. A later call tries to send it again.
+        """
         now = self._clock.now()
         self._problems.observe(
             self._current_problems(now, is_running), now, self._settings.alerts.after_minutes * 60
@@ -59,7 +65,8 @@ class AlertMonitor:
         wrong = [finding for finding in findings if finding.ok is False]
         if is_running and status and now - status.updated_at <= STATUS_STALE_SECONDS:
             return wrong
-        # Without a fresh status from the daemon, no earlier problem can be considered cleared.
+        # The daemon has not reported recently, so it is unknown whether the earlier problems are fixed. Keep
+        # treating them as present.
         return self._problems.present + wrong
 
     def _send_pending_alerts(self) -> None:

@@ -1,1 +1,4 @@
-"""The findings of two commands: `status` reads the ledger, and `check` tests files and connections."""
+"""Produces the results that the commands `sunpool operator status` and `sunpool operator check` print.
+
+`status` reads the ledger, and `check` tests files and connections.
+"""

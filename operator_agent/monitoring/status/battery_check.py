@@ -1,4 +1,4 @@
-"""The battery's part of `sunpool operator check`. It writes nothing to the battery."""
+"""The read-only battery tests that `sunpool operator check` runs."""
 
 from collections.abc import Iterator
 

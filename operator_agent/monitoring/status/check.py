@@ -70,7 +70,10 @@ def _check_feeder_file(settings: OperatorSettings) -> Iterator[Finding]:
 
 
 def _would_displace_daemon(settings: OperatorSettings) -> bool:
-    """Return whether connecting would disconnect the daemon, since each account allows one connection."""
+    """Return whether a test connection to the MQTT broker would disconnect the running daemon.
+
+    The test would use the daemon's account, and the broker allows only one connection per account.
+    """
     return settings.broker.username is not None and is_locked(settings.data_folder)
 
 

@@ -192,6 +192,7 @@ def _battery_control_findings(settings: OperatorSettings, ledger: Ledger, now: f
 def _wrong_or_missing_day_findings(
     settings: OperatorSettings, ledger: Ledger, now: float
 ) -> Iterator[Finding]:
+    """Report days that were billed before they ended, and recent days missing from the ledger."""
     today = settings.calendar.day_at(now).date
     if early := ledger.settlements.settlements(today, date.max):
         yield Finding(

@@ -1,4 +1,8 @@
-"""Finds faulty home meters, from their gateways' reports or, failing that, from their readings."""
+"""Finds faulty home meters.
+
+It uses the faults that each home's gateway reports. If a gateway sends no such reports, it looks for signs of
+a fault in the home's readings.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -14,8 +18,8 @@ from operator_agent.settings import OperatorSettings
 _MAX_NAMED_HOMES = 10
 _BILLED_AS_ESTIMATES_NOTE = "Those slots are billed as estimates."
 _HOME_STATUS_ADVICE = "`sunpool home status` there gives the mend."
-# The message for each code of a meter fault. A code that is not listed, as a newer gateway may send, is
-# ignored.
+# The message for each meter fault code that a gateway can report. A newer gateway may report codes that are
+# not listed here, and those are ignored.
 _MESSAGE_BY_FAULT_CODE = {
     "absent": "No meter is set at {homes}, so the bills and savings there are estimates. See docs/meters.md.",
     "silent": "The meter is silent at {homes}. {estimated}",
@@ -37,7 +41,8 @@ def home_meter_findings(settings: OperatorSettings, ledger: Ledger, now: float) 
             homes_by_fault[fault].append(home)
     for fault, sentence in _MESSAGE_BY_FAULT_CODE.items():
         if homes := homes_by_fault[fault]:
-            # In shadow mode a missing meter is only a note, since a trial may start before meters are fitted.
+            # Shadow mode is a trial with a simulated battery, and may start before meters are installed. A
+            # missing meter is then reported as a note, not as a fault.
             ok = None if fault == "absent" and settings.is_shadow else False
             yield Finding(
                 ok,
@@ -54,7 +59,8 @@ def _findings_from_readings(
 ) -> Iterator[Finding]:
     """Look for reversed or silent meters at homes whose gateways do not report meter faults.
 
-    These are notes rather than faults: a home battery, for example, could explain export at night.
+    The results are reported as notes, not faults, because the evidence is uncertain. For example, export at
+    night may come from a home battery and not from a reversed meter.
     """
     today = calendar.day_at(now)
     yesterday = calendar.day(today.date - ONE_DAY)

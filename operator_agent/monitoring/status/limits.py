@@ -17,7 +17,7 @@ from operator_agent.settings.equipment import GridLimits
 
 
 def feeder_limit_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
-    """Yield each limit exceeded today as a fault, and each exceeded yesterday as a note."""
+    """Yield a fault for each feeder power limit exceeded today, and a note for each exceeded yesterday."""
     if settings.feeder.limits == GridLimits():
         return
     today = settings.calendar.day_at(now)

@@ -1,4 +1,4 @@
-"""The findings about prices for `status` and `check`."""
+"""The checks on prices that `sunpool operator status` and `sunpool operator check` report."""
 
 from collections.abc import Iterator
 from datetime import datetime

@@ -1,1 +1,1 @@
-"""Recording a traded day, before any contract is sent."""
+"""Stores each day's plan, participants and contracts in the ledger, before any contract is sent."""

@@ -43,8 +43,8 @@ def reprice(
         participation.contract or participation.absence is Absence.ERASED
         for participation in participations.values()
     ):
-        # Include homes that were not members on that day, since their membership dates may be corrected
-        # later.
+        # Also update homes that were not members on that day. A later correction of their membership dates
+        # could make them billable for the day, and they would then need the current prices.
         without_contract = {
             home: each.on(traded.day) for home, each in enrolled.items() if not participations[home].contract
         }
@@ -56,7 +56,8 @@ def reprice(
         if participation.expected_kwh
     }
     members = {home: enrolled.get(home, Member()).on(traded.day) for home in expected}
-    # Omit the membership dates, so that the new plan covers exactly the homes recorded for the day.
+    # Leave out the joining and leaving dates. `forecast_day` would otherwise drop homes whose dates exclude
+    # this day, but the new plan must cover all the homes recorded for the day.
     undated = {home: Member(plan=each.plan, share=each.share) for home, each in members.items()}
     forecast = forecast_day(settings, ledger, undated, day, day.start, expected)
     if not traded.negotiation:
@@ -72,9 +73,10 @@ def reprice(
 
 
 def _with_erased_shares(new: AnyMarket, old: AnyMarket) -> AnyMarket:
-    """Return the `new` market with the erased members' shares copied from the `old` market.
+    """Return the `new` market, with the allocation weights of erased members copied from the `old` one.
 
-    The other members' portions depend on those shares, and no other record has them.
+    An erased member is one whose personal data has been deleted, so its weight survives only in the old
+    market. That weight still affects how much shared energy each other member gets.
     """
     if not (isinstance(new, SharingMarket) and isinstance(old, SharingMarket)):
         return new
@@ -95,7 +97,9 @@ def _with_current_plans_and_shares(
     for home, name in own.plan_names.items():
         label = name
         while plans.setdefault(label, own.plans[name]) != own.plans[name]:
-            label += "'"  # Use a new name, because other homes keep the old version of this plan.
+            # This name is taken by an older version of the plan, which other homes are still billed on.
+            # Append an apostrophe to give the new version its own name.
+            label += "'"
         names[home] = label
     shares = {home: share for home, share in market.shares.items() if home not in members} | own.shares
     terms = {"plans": plans, "plan_names": names, "shares": shares}

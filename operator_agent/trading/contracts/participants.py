@@ -1,4 +1,4 @@
-"""Brings a recorded day's participants into line with the members and the readings, before it is settled."""
+"""Updates which homes are billed for a recorded day, using the current member list and meter readings."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -31,7 +31,8 @@ def update_participants(
 ) -> tuple[TradedDay, dict[str, Participation]]:
     """Update a day for changed members or readings. Return the day and the billed homes' participations.
 
-    `just_recorded` is given for a day that has only just been recorded, whose expected loads are up to date.
+    If the caller has just recorded the day, it passes the day's participations as `just_recorded`. Their
+    expected loads are then not recomputed, unless a member has to be added.
     """
     day, members = traded.day, members_on(everyone, traded.day)
     is_new, with_readings = just_recorded is not None, set(imported.homes)
@@ -58,7 +59,8 @@ def update_participants(
         participations = dict(sorted(participations.items()))
 
     def is_billed(home: str) -> bool:
-        # A home that is missing from the members was revoked by release 1.0, or has been erased.
+        # A home can be missing from the member list for two reasons. If its data was erased, it is not
+        # billed. If it left under Sunpool 1.0, which kept no former members, it is still billed.
         if home not in everyone:
             return not is_erased(home)
         # A home that has left is still billed if it had a contract with the battery.
@@ -80,7 +82,11 @@ def update_participants(
 def _is_billable(
     ledger: Ledger, traded: TradedDay, members: Mapping[str, Member], imported: HomeEnergy
 ) -> bool:
-    """Return False for a day that was recorded only for readings which turned out to be no member's."""
+    """Return whether an untraded day should be billed.
+
+    It should not be billed if it was recorded only because of imported readings, and those readings have
+    since turned out not to belong to any member.
+    """
     return (
         is_covered_by_files(imported, members)
         or not ledger.imports.has(traded.day)
@@ -96,10 +102,11 @@ def _recompute_expected_loads(
     billed: Mapping[str, Member],
     imported: HomeEnergy,
 ) -> tuple[TradedDay, dict[str, Participation]]:
-    """Compute an untraded day's expected loads from the present readings, and store those that changed.
+    """Recompute each home's expected load for an untraded day, and store the loads that have changed.
 
-    Otherwise a home whose meter was corrected would still be estimated from the readings of the wrong meter.
-    The day keeps its prices.
+    Missing readings are estimated from the expected load. If a home was assigned the wrong meter, its
+    expected load came from that meter, and must be recomputed after the correction. The day's prices are not
+    changed.
     """
     day = settings.calendar.day(traded.day)
     forecast = forecast_day(settings, ledger, billed, day, day.start, complete_loads_kwh(imported))
@@ -114,7 +121,8 @@ def _recompute_expected_loads(
     }
     if changed := {home: each for home, each in current.items() if each != participations[home]}:
         ledger.days.replace_expected_loads(traded.day, changed)
-        # The plan includes the loads of erased homes, which cannot be computed again.
+        # Rebuild the plan only if no home has been erased. An erased home's readings are gone, so a rebuilt
+        # plan would lack its load.
         if len(current) == len(participations):
             traded = traded.model_copy(update={"plan": idle_plan(replace(forecast, market=traded.market))})
             ledger.days.amend(traded)

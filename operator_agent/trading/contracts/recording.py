@@ -15,7 +15,8 @@ def record_day(
 ) -> dict[str, Participation]:
     """Record the day, and return each home's participation.
 
-    With no `outcome` the day was missed, and has no contracts and an idle battery.
+    If `outcome` is None, no negotiation took place. The day is then recorded with no contracts and an idle
+    battery.
     """
     plan = idle_plan(forecast)
     first_slot = forecast.day.slot_count

@@ -1,4 +1,7 @@
-"""Records a day that was never traded, because the daemon missed it or it is known only from files."""
+"""Records a day for which no negotiation took place.
+
+Either the daemon missed the day, or the day's readings come only from imported meter files.
+"""
 
 import logging
 from collections.abc import Mapping
@@ -21,6 +24,8 @@ log = logging.getLogger(__name__)
 
 
 class RecordedDay(NamedTuple):
+    """A day as stored in the ledger, with each home's participation in it."""
+
     traded: TradedDay
     participations: dict[str, Participation]
 
@@ -35,8 +40,8 @@ def record_untraded_day(
 ) -> RecordedDay | None:
     """Record an untraded day and return it, or return None if too little is known about it.
 
-    This is called only for days that have readings, so a clock that runs ahead cannot mark future days as
-    missed.
+    Call this only for a day that has meter readings. Otherwise a system clock that runs ahead could cause
+    future days to be recorded as missed.
     """
     day, members, known = settings.calendar.day(when), members_on(everyone, when), {}
     if is_covered_by_files(imported, members):
@@ -47,7 +52,8 @@ def record_untraded_day(
         not ledger.imports.has(when) or ledger.meters.readings(when)
     ):
         log.warning("%s was never traded. It is billed by the meters, with the battery idle.", when)
-        # Use the members and shadow mode of the last recorded day before this one, not today's.
+        # Take the member list, and whether the battery was simulated (shadow mode), from the last recorded
+        # day before this one. The current settings may have changed since.
         homes = (home for home in ledger.days.absences(last.day) if not is_erased(home))
         members, shadow = {home: everyone.get(home, Member()) for home in homes}, last.shadow
     else:
@@ -59,9 +65,12 @@ def record_untraded_day(
 
 
 def is_covered_by_files(imported: HomeEnergy, members: Mapping[str, Member]) -> bool:
-    """Return whether some member has readings for half of the day, or was allocated any energy on it.
+    """Return whether the imported meter files have enough data for this day to be billed.
 
-    A file in another time zone spills an hour or two into a day that it does not otherwise cover.
+    They do if any member has readings for at least half of the day, or was allocated shared energy on it.
+
+    A few readings are not enough, because a file written in another time zone may extend an hour or two into
+    a day that it is not meant to cover.
     """
     has_half = np.isnan(imported.measured_wh[:, 0]).mean(axis=1) <= 0.5
     is_covered = has_half | (imported.allocated_wh > 0).any(axis=(1, 2))
@@ -78,10 +87,12 @@ def complete_loads_kwh(imported: HomeEnergy) -> dict[str, list[float]]:
 def find_unseen_members(
     ledger: Ledger, members: Mapping[str, Member], day: date, imported: HomeEnergy
 ) -> set[str]:
-    """Return the members with no joining date, and with no reading or invitation up to this untraded day.
+    """Return the members for which nothing shows that they had joined by this day.
 
-    Such a member counts from its first reading or its first invitation to trade. Its bills therefore do not
-    depend on whether it was enrolled before or after an import.
+    These members have no joining date, no meter reading up to this day, and no invitation to the latest
+    negotiation before it. A member without a joining date is billed only from its first reading or
+    invitation. Its bills are thus the same whether it was enrolled before or after the meter files were
+    imported.
     """
     undated = {home for home, member in members.items() if not member.first_day} - set(imported.homes)
     unseen = {home for home in undated if not ledger.imports.last_day_before(home, day)}
@@ -95,10 +106,11 @@ def find_unseen_members(
 
 
 def is_shadow_on(settings: OperatorSettings, ledger: Ledger, day: date) -> bool:
-    """Return whether an untraded day counts as a shadow day, whose battery is simulated and bills not owed.
+    """Return whether an untraded day is in shadow mode, with a simulated battery and bills nobody pays.
 
-    A day before the latest negotiated day takes the mode of the negotiated day before it (or after it, if
-    there is none), so that a trial period is never billed as real. Later days use the current setting.
+    If no later day was negotiated, the current setting decides. Otherwise the mode is copied from the nearest
+    earlier negotiated day or, if there is none, from the nearest later one. A gap in a past trial period is
+    thus not billed as real after the community has gone live.
     """
     before, after = ledger.days.nearest_negotiated_days(day)
     return (before or after).shadow if after else settings.is_shadow

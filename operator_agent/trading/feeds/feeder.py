@@ -1,4 +1,4 @@
-"""Brings the feeder's meter into the ledger, from topics and from a file."""
+"""Stores the readings of the feeder's meter in the ledger. They arrive over MQTT or in a file."""
 
 import logging
 import math
@@ -33,6 +33,8 @@ def read_feeder_file(settings: OperatorSettings, path: Path) -> dict[int, float]
 
 
 class FeederFeed:
+    """Collects the feeder meter's readings from MQTT and from a file, and stores them in the ledger."""
+
     def __init__(self, settings: OperatorSettings, ledger: Ledger, clock: Clock, faults: Faults) -> None:
         self._settings, self._ledger, self._clock, self._faults = settings, ledger, clock, faults
         feeder = settings.feeder
@@ -51,7 +53,8 @@ class FeederFeed:
     def tick(self, is_doubted: bool = False) -> list[Message]:
         """Store the meter's finished slots, and return any keep-alive messages that the meter needs.
 
-        `is_doubted` means that battery control suspects the meter. Such a slot is not stored.
+        The battery controller sets `is_doubted` when it suspects that the meter's readings are wrong. The
+        reading for the slot in progress is then discarded.
         """
         if self.meter is None:
             return []

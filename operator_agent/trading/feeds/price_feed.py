@@ -1,4 +1,4 @@
-"""Brings day-ahead prices into the ledger, from a file, a topic or a service."""
+"""Stores day-ahead prices in the ledger. They come from a file, an MQTT topic or a web service."""
 
 import math
 import threading
@@ -22,7 +22,8 @@ from operator_agent.trading.feeds.watched_file import WatchedFile
 RETRY_SECONDS = 300
 # Even when no prices are missing, the service is polled at this interval to pick up corrections.
 REFRESH_SECONDS = 3600
-# From this long before gate closure, tomorrow's missing prices are also polled for frequently.
+# Gate closure is the time of day at which tomorrow is traded. Starting this many seconds before it, the
+# service is polled every `RETRY_SECONDS` while any of tomorrow's prices are missing.
 _AHEAD_OF_GATE_SECONDS = 3600
 # This cap limits the memory that queued price updates use while the ledger cannot be written.
 _MAX_QUEUED_UPDATES = 100
@@ -31,7 +32,10 @@ _PROVIDERS_CALENDAR = Calendar(ZoneInfo("Europe/Brussels"))
 
 
 def count_awaited_prices(settings: OperatorSettings, ledger: Ledger, day: TradingDay) -> int:
-    """Count the day's slots that lack a day-ahead price which could still arrive before trading."""
+    """Count the day's slots whose day-ahead price is missing but could still be published before trading.
+
+    Slots after the end of the provider's own day are not counted, because their prices come a day later.
+    """
     source = settings.price_source
     if source is None or not settings.uses_spot(day.date):
         return 0
@@ -62,14 +66,18 @@ class PriceFeed:
 
     @property
     def is_starting(self) -> bool:
-        """Whether the first download is still pending. Until it ends, no day should use fall-back prices."""
+        """Whether the first price download since startup is still pending.
+
+        While it is, the caller should wait instead of trading a day at fall-back prices.
+        """
         return self._clock.monotonic() < self._starting_until
 
     def topics(self) -> list[str]:
         return [self._source.topic] if self._source and self._source.topic else []
 
     def on_message(self, message: Message) -> None:
-        # Prices carry their own times, so a retained message is as good as a fresh one.
+        # Accept retained MQTT messages too. Each price has its own timestamp, so an old message cannot be
+        # mistaken for current prices.
         if self._source and message.topic == self._source.topic and message.payload:
             with self._faults.during("reading the price topic"):
                 file = read_price_message(message.payload, self.settings.calendar, self._source.read)
@@ -86,8 +94,8 @@ class PriceFeed:
     def store(self) -> None:
         """Write the prices that have arrived to the ledger.
 
-        Do not call this during a negotiation: a changed price would be mistaken for the one that was traded
-        on.
+        Do not call this during a negotiation. The ledger would then hold a newer price than the one being
+        negotiated, and the day would appear to have been traded at that newer price.
         """
         if self._pending_download and self._pending_download.done():
             fetch, self._pending_download, self._starting_until = self._pending_download, None, -math.inf

@@ -1,4 +1,7 @@
-"""Downloads day-ahead prices from ENTSO-E, Octopus or any URL. Calls block, and errors omit the API key."""
+"""Downloads day-ahead prices from ENTSO-E, Octopus or any URL.
+
+The functions block until the download ends. Their error messages never contain the API key.
+"""
 
 import html
 import re
@@ -24,8 +27,9 @@ _ADVICE_BY_STATUS = {
     **dict.fromkeys([401, 403], "Check the key."),
     429: "It has been asked too often.",
 }
-# ENTSO-E has one address for all zones, so a 404 is never about the code. It has answered valid requests with
-# 400 and with 404 during outages (issues 500 and 548 of the entsoe-py client).
+# ENTSO-E serves all bidding zones from one URL path, so a 404 does not mean that the zone code is wrong.
+# During outages it has answered valid requests with both 400 and 404 (see issues 500 and 548 of the entsoe-py
+# client).
 _ENTSOE_ADVICE_BY_STATUS = {
     400: "If these settings worked before, the fault is probably at ENTSO-E.",
     404: "The service is probably down, or has moved. See the news at transparency.entsoe.eu.",
@@ -54,7 +58,8 @@ def fetch_prices(
             reply = _redact_secrets(
                 download(Request(url, _ACCEPT_ANY_FORMAT_HEADERS), source.timeout_seconds), url, key
             )
-            # A URL for tomorrow alone returns 404 until tomorrow's prices are published.
+            # Any URL after the first asks for tomorrow's prices only. A 404 for such a URL is not an error:
+            # it means that those prices are not published yet.
             if not (_has_no_prices_yet(reply) or (number and reply.status == 404)):
                 _require_success(reply, source.provider)
                 found.append(_parse_prices(settings, source, reply.body))
@@ -126,7 +131,10 @@ def _require_success(reply: Reply, provider: str | None) -> None:
 
 
 def _require_dated_rates(body: bytes) -> None:
-    """Refuse the reply for an Octopus tariff with fixed rates, which would be read as a single slot."""
+    """Raise InputError if the reply describes a fixed-rate Octopus tariff instead of a half-hourly one.
+
+    The price reader would otherwise take a fixed rate as the price of just one slot.
+    """
     payment_methods = set(re.findall(rb'"payment_method"\s*:\s*"(\w+)"', body))
     if len(payment_methods) > 1 or re.search(rb'"valid_to"\s*:\s*null', body):
         raise InputError(

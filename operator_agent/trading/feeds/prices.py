@@ -14,8 +14,9 @@ from common.series import MISSING, Series
 from common.tariffs.currency_scales import approximate_us_cents
 from operator_agent.settings import OperatorSettings
 
-# A run of zeros this long is taken as a placeholder for unpublished prices. Set by judgement: markets with
-# much solar power do clear at zero for hours, but not through the night.
+# Some sources fill unpublished prices with zeros. Consecutive zero prices that last at least this long are
+# treated as such placeholders. The length was chosen by judgement: real prices can be zero for several sunny
+# hours, but do not stay at zero through the night.
 _MIN_PLACEHOLDER_RUN_SECONDS = 18 * 3600
 # Prices are refused if their median is above this many US cents per kWh. For comparison, Texas reached 900 in
 # February 2021.
@@ -39,7 +40,10 @@ class SpotPrices:
 
 
 def read_spot_file(settings: OperatorSettings, calendar: Calendar | None = None) -> SpotPrices | None:
-    """Read the price file named in the settings, or return None. A study passes its own `calendar`."""
+    """Read the day-ahead price file named in the settings. Return None if the settings name no file.
+
+    Pass `calendar` to use a different time zone or slot length from the settings, as a simulation does.
+    """
     source = settings.price_source
     if source is None or source.file is None:
         return None
@@ -97,7 +101,8 @@ def _placeholder_runs(prices: Series) -> list[range]:
 def _check_magnitude(prices: Series, origin: str, currency: str) -> list[str]:
     """Return a warning if the prices suggest a wrong unit, or raise InputError if they are impossible.
 
-    The median is checked, because a real price spike can be as large as a unit error.
+    The check uses the median and not the maximum, because one real price spike can be as large as a price in
+    the wrong unit.
     """
     sizes = [abs(price) for price in prices.values if price and not math.isnan(price)]
     size = approximate_us_cents(median(sizes), currency) if sizes else None

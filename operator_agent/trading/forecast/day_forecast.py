@@ -34,7 +34,8 @@ class DayForecast:
     shadow: bool
     # The homes that are known in advance to be unable to negotiate, each with the reason.
     absences: Mapping[str, Absence]
-    # Members without enough history, who are given a typical load profile.
+    # The members that have too few past readings for a forecast. A typical load profile is used for them
+    # instead.
     guessed: frozenset[str] = frozenset()
 
     def negotiation_input(self, negotiation: int, first_slot: int, round_seconds: float) -> NegotiationInput:
@@ -60,7 +61,10 @@ def forecast_day(
     now: float,
     known_kwh: Mapping[str, list[float]] | None = None,
 ) -> DayForecast:
-    """Forecast the day for the homes that are members on it. Loads in `known_kwh` are used as given."""
+    """Forecast the day for the homes that are members on that day.
+
+    If a home has a load in `known_kwh`, that load is used instead of a forecast.
+    """
     notes, members, own = [], members_on(enrolled, day.date), dict(known_kwh or {})
     typical_use = np.array(typical_demand(day, HomeProfile()))
     typical_member = (typical_use - typical_pv(day, HomeProfile())).round(4).tolist()

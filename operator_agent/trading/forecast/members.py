@@ -9,8 +9,9 @@ from common.days import ONE_DAY, Calendar, TradingDay
 from common.forecast import forecast_from_history
 from operator_agent.ledger import Ledger
 
-# A member's forecast uses this many days of readings. The period was kept short by judgement, because the
-# forecast is only a fall-back, and is made for up to ten thousand members.
+# A member's forecast is based on this many days of readings. A short period was chosen by judgement, to keep
+# the forecast fast for up to ten thousand members. Accuracy matters little, because this forecast is only a
+# fall-back for homes that send none of their own.
 _HISTORY_DAYS = 14
 # A home gets no forecast if its last reading is older than this many days, because such readings come from
 # another season. The limit was set by judgement.
@@ -24,8 +25,9 @@ def forecast_member_loads(
     if not homes:
         return {}
     usual = _forecast_from_days_before(ledger, homes, day.date, day, now)
-    # The distributor's files arrive weeks late. For homes without recent readings, use the forecast for the
-    # same weekday just after their last imported day.
+    # The distributor's meter files can arrive weeks late, so a home may have no recent readings. For such a
+    # home, find the first date after its last imported reading that falls on the same weekday as `day`.
+    # Forecast that date, and use the result for `day`.
     late: dict[date, list[str]] = {}
     for home in homes:
         last = None if home in usual else ledger.imports.last_day_before(home, day.date, history=True)

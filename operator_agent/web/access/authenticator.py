@@ -31,7 +31,7 @@ from operator_agent.web.access.throttle import OVERALL_LIMIT, Throttle
 from operator_agent.web.access.users import find_user
 
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip", "via")
-# A session's credential starts with this prefix if the member signed in through a mailed link.
+# `Session.credential` starts with this prefix if the member signed in with a link sent by email.
 _LINK_PREFIX = "link:"
 # This is the `Session.owner` of anyone who signed in with the shared password, and so gave no user name.
 _SHARED_PASSWORD_OWNER = ""
@@ -45,6 +45,11 @@ class Role(StrEnum):
 
 
 class NotSignedInError(Exception):
+    """The request lacks a valid sign-in for `role`.
+
+    `needs_account` is True if the page needs a personal account, so the shared password is not enough.
+    """
+
     def __init__(self, role: Role, *, needs_account: bool = False) -> None:
         self.role, self.needs_account = role, needs_account
 
@@ -65,9 +70,10 @@ class Authenticator:
         self._needs_password = settings.dashboard.is_exposed or os.path.lexists(credentials_file(settings))
 
     def last_known_members(self) -> Mapping[str, Member]:
-        """Return the enrolled members, from the last good copy if the members file is now invalid.
+        """Return the enrolled members. If the members file is now invalid, return its last valid contents.
 
-        Use this for display only. Authentication must use `members`, which raises an error instead.
+        Use this for display only, because the result may be out of date. Authentication must use `members()`,
+        which raises an error if the file is invalid.
         """
         with contextlib.suppress(InputError):
             self.members()
@@ -101,8 +107,8 @@ class Authenticator:
     def authenticate_operator(self, request: Request) -> User | None:
         """Raise an error unless the request may see the operator's pages. Return its user, if it has one.
 
-        If no password is set, only a dashboard on loopback is open, and only to requests without proxy
-        headers.
+        If no password is set, anonymous requests are allowed, but only when the dashboard listens on loopback
+        alone and the request has not come through a proxy.
         """
         if user := self._signed_in_user(request):
             return user
@@ -114,7 +120,8 @@ class Authenticator:
                         raise NotSignedInError(Role.OPERATOR)
                 raise HTTPException(403, "This needs a password: run `sunpool operator dashboard password`.")
             return None
-        # Once a password has been seen, deleting its file must not make the dashboard open to everyone.
+        # Remember that a password was set. If the credentials file is deleted later, the dashboard then stays
+        # locked instead of opening to everyone.
         self._needs_password = True
         if token := _bearer_token(request):
             is_known = self._token_throttle.attempt(
@@ -138,7 +145,10 @@ class Authenticator:
         return self._members.everyone
 
     def authenticate_home_or_leaver(self, request: Request) -> str:
-        """Return the home that the request's page key, link or session opens, or raise NotSignedInError."""
+        """Return the current or former member's home that sent the request, or raise NotSignedInError.
+
+        The home is identified by the secret key to its page, sent as a bearer token, or by a session cookie.
+        """
         members = self._members_and_leavers()
         if key := _bearer_token(request):
             if home := self._page_key_throttle.attempt(
@@ -154,7 +164,10 @@ class Authenticator:
         raise NotSignedInError(Role.HOME)
 
     def sign_in_operator(self, name: str, password: str, request: Request, response: Response) -> bool:
-        """Check a user's password or, if `name` is empty, the shared one. If it is right, open a session."""
+        """Check the password of the user `name`, or the shared password if `name` is empty.
+
+        If the password is correct, open a session and return True.
+        """
         if name:
             with Ledger(self._settings) as ledger:
                 user = find_user(ledger, name)
@@ -171,7 +184,10 @@ class Authenticator:
         self._open_session(Role.OPERATOR, user.name, user.password_scrypt, response)
 
     def sign_in_home(self, key: str, request: Request, response: Response) -> str | None:
-        """Check a page key. If it is right, open a session and return the home."""
+        """Check the secret key to a home's page.
+
+        If it is correct, open a session and return the home's name.
+        """
         members, address = self._members_and_leavers(), self._client_address(request)
         if home := self._page_key_throttle.attempt(address, lambda: find_home_by_key(members, key)):
             self._open_session(Role.HOME, home, members[home].page_key_sha256 or "", response)
@@ -182,7 +198,10 @@ class Authenticator:
             return page_links.find_home_by_link(ledger, self._members_and_leavers(), token, self.clock.now())
 
     def sign_in_by_link(self, token: str, response: Response) -> bool:
-        """Check a link from a member's mail. If it is valid, open a session that ends when the link does."""
+        """Check the token of an emailed sign-in link. If it is valid, open a session and return True.
+
+        The session stops working when the link expires.
+        """
         if home := self.find_home_by_link(token):
             self._open_session(Role.HOME, home, _LINK_PREFIX + token, response)
         return home is not None
@@ -206,7 +225,8 @@ class Authenticator:
     def _client_address(self, request: Request) -> str:
         forwarded = request.headers.getlist("x-forwarded-for")
         if self._settings.dashboard.behind_proxy and forwarded:
-            return forwarded[-1].rpartition(",")[2].strip()  # the client can forge all but the last entry
+            # Use the last address, which the trusted proxy appended. The client could have forged the others.
+            return forwarded[-1].rpartition(",")[2].strip()
         return request.client.host if request.client else ""
 
 

@@ -52,9 +52,12 @@ class Cookies:
 
 
 def require_same_origin(request: Request) -> None:
-    """Refuse a request that the browser says came from another site. One with neither header is accepted.
+    """Refuse a request whose Sec-Fetch-Site or Origin header shows that it came from another site.
 
-    The CSRF cookie alone is not enough, because a site on another port of this host shares its cookies.
+    A request that has neither header is accepted.
+
+    The CSRF token alone is not enough. Browsers share cookies between all ports of a host, so a site on
+    another port of this host could read or set the token's cookie.
     """
     headers = request.headers
     if "sec-fetch-site" in headers:

@@ -60,7 +60,11 @@ def hash_password(password: str) -> str:
 
 
 def is_password(password: str, password_scrypt: str) -> bool:
-    """Check a password against its hash. An empty hash matches nothing, and takes as long to check."""
+    """Return whether the password matches the stored hash.
+
+    An empty hash, as passed for an unknown user, never matches. It takes as long to check as a real hash, so
+    the response time does not reveal whether the user exists.
+    """
     salt = bytes.fromhex(password_scrypt.partition(":")[0])
     return hmac.compare_digest(_scrypt_hash(password, salt), password_scrypt)
 

@@ -48,8 +48,9 @@ class SecurityMiddleware:
     def _is_allowed_host(self, authority: str) -> bool:
         """Return whether the Host header names this dashboard, as a defence against DNS rebinding.
 
-        Another site can point its own host name at this machine, but cannot use an IP address that way. So a
-        dashboard that is open to the network accepts any IP address.
+        In DNS rebinding, an attacker points their own host name at this machine. The Host header then holds
+        the attacker's name, so unknown names are refused. The attack cannot produce a Host header that holds
+        an IP address. A dashboard that is open to the network therefore accepts any IP address.
         """
         try:
             host = (urlsplit(f"//{authority}").hostname or "").removesuffix(".")

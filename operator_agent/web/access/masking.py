@@ -1,4 +1,4 @@
-"""Hide bank account numbers from people whose account may only read."""
+"""Hide bank account numbers from users who have read-only access."""
 
 import re
 

@@ -1,7 +1,7 @@
 """The access rules. Every route belongs to a router from `router_for`, and so has exactly one rule.
 
-A request is checked in this order: who sends it, the size that it declares, and the site that it comes from.
-Only then is its body read, and the form's CSRF token checked.
+A request passes three checks before its body is read: the sender's identity, the Content-Length, and the site
+that the request came from. The body is then read, and the form's CSRF token is checked.
 """
 
 from collections.abc import Callable, Coroutine
@@ -15,9 +15,9 @@ from starlette.concurrency import run_in_threadpool
 from operator_agent.web.access.authenticator import Authenticator
 from operator_agent.web.access.cookies import require_same_origin
 
-# These limits on a request's size were chosen by judgement. Visitors with no account send only small sign-in
-# forms. A treasurer's form may have a few fields for each of 1,000 members, and a distributor may deliver one
-# file for each meter.
+# These limits on a request's size were chosen by judgement. The sign-in limit is small, because anonymous
+# visitors send only sign-in forms. The form and field limits allow a treasurer's form with a few fields for
+# each of 1,000 members. The file limit allows an upload with one file per meter.
 _MAX_SIGN_IN_BYTES, _MAX_FORM_BYTES = 4096, 1_000_000
 _MAX_FIELDS, MAX_FILES = 5000, 1000
 
@@ -63,7 +63,10 @@ class GuardedRoute(APIRoute):
 
 
 def router_for(rule: Rule, *, upload_megabytes: int = 0, api_prefix: str = "") -> APIRouter:
-    """Return a router whose routes all have this rule. Only routes with an `api_prefix` are in OpenAPI."""
+    """Return a router whose routes all enforce this access rule.
+
+    The routes appear in the OpenAPI schema only if `api_prefix` is given.
+    """
     form_bytes = _MAX_FORM_BYTES if rule is Rule.TREASURER else _MAX_SIGN_IN_BYTES
     attributes = {"rule": rule, "max_body_bytes": form_bytes + upload_megabytes * 1_000_000}
     route_class = type(GuardedRoute.__name__, (GuardedRoute,), attributes)

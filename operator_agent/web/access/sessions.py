@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from common.clock import Clock
 from operator_agent.web.access.credentials import hash_secret
 
-# This cap limits the memory that sessions can use. It was chosen by judgement, to exceed the number of
-# devices that a household is likely to use.
+# Each user or home may have this many sessions at once, which limits memory use. The number was chosen by
+# judgement, to exceed the number of devices that a household is likely to use.
 MAX_SESSIONS_PER_OWNER = 10
 
 
@@ -32,7 +32,10 @@ class Sessions:
         self._lock = threading.Lock()
 
     def open(self, owner: str, credential: str) -> str:
-        """Start a session and return its cookie value. Over the limit, end this owner's oldest session."""
+        """Start a session, and return the token for its cookie.
+
+        If the owner now has more than MAX_SESSIONS_PER_OWNER sessions, the oldest one is ended.
+        """
         token, now = secrets.token_urlsafe(32), self._clock.monotonic()
         with self._lock:
             live = {key: session for key, session in self._by_token_hash.items() if session.ends_at > now}

@@ -51,8 +51,8 @@ class TooManyAttemptsError(Exception):
 class Throttle:
     """Limits failures per client address and, if `overall` is given, for all addresses together.
 
-    Use an overall limit only for a password, which can be guessed. Random keys do not need it, and it would
-    let one client lock out everyone else.
+    Use an overall limit only for passwords, because they can be guessed. Random keys cannot be guessed, and
+    an overall limit has a cost: one client's failures can lock out everyone else.
     """
 
     def __init__(self, clock: Clock, overall: RateLimit | None = None) -> None:
@@ -90,7 +90,10 @@ class Throttle:
 
 
 def _bucket_key(address: str) -> str:
-    """Return the bucket's key for an address. IPv6 is grouped by /64, because one client may hold a /64."""
+    """Return the key under which a client address's failed attempts are counted.
+
+    All IPv6 addresses in one /64 network share a key, because a single client often controls a whole /64.
+    """
     try:
         ip = ipaddress.ip_address(address)
     except ValueError:

@@ -1,7 +1,7 @@
 """Invite, admit and remove the people who have named accounts. Each of these steps is logged.
 
-Nobody is ever told another person's password. A person chooses one through a link that works once. The same
-kind of link makes a new account, or replaces the lost password of an existing account.
+Each person chooses their own password through a single-use invitation link, so nobody else learns it. Such
+links are used both to create an account and to reset a forgotten password.
 """
 
 import re
@@ -19,9 +19,10 @@ INVITATION_DAYS = 3
 
 
 def parse_user_name(text: str) -> str:
-    """Return a name in its stored form.
+    """Validate a user name, and return it with its whitespace and Unicode normalised.
 
-    A name has no brackets, so that in the log it cannot pass for a command, such as "root (command)".
+    Brackets are not allowed. The log names the author of a command-line change as, for example, "root
+    (command)", and a user must not be able to imitate that.
     """
     name = _normalise_user_name(text)
     if not re.fullmatch(r"\w[\w .'’@+-]{0,59}", name):
@@ -38,14 +39,18 @@ def find_user(ledger: Ledger, typed_name: str) -> User | None:
 
 
 def invite_first_treasurer(ledger: Ledger, author: str, now: float) -> str:
-    """Return the path of a link with which somebody makes the first account, and chooses its name."""
+    """Create an invitation for the first treasurer account, and return the URL path of its link.
+
+    The person who opens the link chooses the account's name.
+    """
     return _store_invitation(ledger, None, UserRole.TREASURER, author, now)
 
 
 def invite(ledger: Ledger, name: str, role: UserRole, author: str, now: float) -> str:
-    """Return the path of a link with which a person chooses a password.
+    """Create an invitation link that lets the named person choose a password, and return its URL path.
 
-    If the name has an account, that account keeps its role, and its password until the link is used.
+    If an account with this name exists, the link resets its password and `role` is ignored. The old password
+    keeps working until the link is used.
     """
     with ledger.database.transaction():
         name = parse_user_name(name)
@@ -63,7 +68,7 @@ def invite(ledger: Ledger, name: str, role: UserRole, author: str, now: float) -
 
 
 def _find_name_in_invitations(ledger: Ledger, name: str, now: float) -> str | None:
-    """Return the spelling of this name in an open invitation, if there is one."""
+    """Look for a pending invitation with this name, ignoring case. Return the name as stored, or None."""
     names = (each.name for each in ledger.users.invitations(now) if each.name)
     return next((each for each in names if each.casefold() == name.casefold()), None)
 
@@ -82,7 +87,10 @@ def find_invitation(ledger: Ledger, token: str, now: float) -> Invitation | None
 
 
 def accept_invitation(ledger: Ledger, token: str, chosen_name: str, password_scrypt: str, now: float) -> User:
-    """Use up a link, and return the account with its new password. `chosen_name` is for the first account."""
+    """Redeem a single-use invitation link: create or update the account, and return it.
+
+    `chosen_name` is used only if the invitation names nobody, which is the case for the first account.
+    """
     with ledger.database.transaction():
         if (invitation := find_invitation(ledger, token, now)) is None:
             raise InputError("This link has just been used or withdrawn. Ask a treasurer for a new one.")
@@ -101,7 +109,10 @@ def accept_invitation(ledger: Ledger, token: str, chosen_name: str, password_scr
 
 
 def remove_user(ledger: Ledger, name: str, author: str, now: float) -> None:
-    """Remove an account or an invitation. The person's sessions end, and their entries stay in the log."""
+    """Remove a person's account or pending invitation.
+
+    The person is signed out, but the log entries about their past actions are kept.
+    """
     with ledger.database.transaction():
         user = ledger.users.find(name)
         if (stored_name := user.name if user else _find_name_in_invitations(ledger, name, now)) is None:

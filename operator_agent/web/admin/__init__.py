@@ -1,1 +1,1 @@
-"""The pages on which a treasurer keeps the members, the prices and the community's own details."""
+"""The web pages on which a treasurer manages the members, the prices and the community's details."""

@@ -1,4 +1,4 @@
-"""Charges and credits that wait for a member's next invoice."""
+"""The page for one-off charges and credits, which are added to a member's next invoice."""
 
 from decimal import Decimal
 from typing import Annotated, Literal

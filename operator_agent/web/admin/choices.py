@@ -20,5 +20,8 @@ TAX_STATUSES = [
 
 
 def with_stored_option(options: list[tuple[str, str]], value: str | None) -> list[tuple[str, str]]:
-    """Return the options with the stored value among them, so that saving a form does not lose that value."""
+    """Return a drop-down list's options, with the currently stored `value` appended if it is missing.
+
+    Otherwise the list could not show that value, and saving the form would overwrite it.
+    """
     return options if not value or value in dict(options) else [*options, (value, value)]

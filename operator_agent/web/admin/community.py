@@ -1,4 +1,4 @@
-"""The community's own details, its mail server, and the wording of its mails."""
+"""The pages for editing the community's details, its mail server, and the wording of its emails."""
 
 from contextlib import closing
 from email.message import EmailMessage
@@ -82,7 +82,8 @@ def _render_mail_page(visit: Visit, form: Form | None = None) -> Response:
     if mail := settings.mail:
         host, port, starts_with_tls = MailServer.parse(mail.url)
         shown = dict(mail) | {"host": host, "port": port, "scheme": "smtps" if starts_with_tls else "smtp"}
-    # The page has two forms. If the test mail form was posted, fill the server form from the stored settings.
+    # The page has one form for the mail server's settings and one for sending a test mail. A post without a
+    # "host" field came from the test form, so fill in the server form from the stored settings.
     if form and "host" not in form.data:
         form = Form(Form.showing(shown | {"recipient": form["recipient"]}).data, form.errors)
     return visit.render(

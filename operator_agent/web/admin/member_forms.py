@@ -1,4 +1,4 @@
-"""The forms that add a member, change one, move one out and erase one."""
+"""The forms for adding a member, editing a member, ending a membership and erasing a member's data."""
 
 from datetime import UTC, date, datetime
 from typing import Annotated, Any
@@ -114,7 +114,8 @@ def add_member(visit: CurrentVisit, form: PostedForm) -> Response:
             raise form.field_error("home", f"The short name {home} is in use. Choose another.")
         fields = _parse_member_details(form) | _parse_billing_terms(form)
         leaver = members.former.get(home)
-        # Skip empty fields. If the home had a former member, it then keeps stored values such as its meters.
+        # Leave out empty fields. If this home name belonged to a former member, the values stored for it,
+        # such as its meter ids, are then not overwritten with blanks.
         given = {name: value for name, value in fields.items() if value not in (None, ())}
         result = enrol_each(
             folder_of(settings),
@@ -136,7 +137,11 @@ def details(visit: CurrentVisit, home: str) -> Response:
 def _save_member_fields(
     visit: Visit, form: Form, home: str, fields: dict[str, Any], *, is_dated: bool = False
 ) -> None:
-    """Save a member's fields: as a change from a given day if `is_dated`, or else as a correction."""
+    """Save changes to a member's fields.
+
+    If `is_dated` is true, the changes apply from `fields["first_day"]` on. Otherwise they correct the stored
+    values retroactively.
+    """
     editor, folder = visit.editor({home: form["version"]}), folder_of(visit.site.settings)
     enrol_each(folder, {home: fields}, is_list=not is_dated, editor=editor, is_new_person=False)
 
@@ -198,7 +203,8 @@ def move_out(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
     with form.catching_errors():
         day, note = form.parse(_LastDayForm).last_day, ""
         if member.gateway and home in members.homes and day > site.today.date:
-            # Record the last day without revoking, because the gateway needs its broker account until then.
+            # The last day is in the future, and the home's gateway needs its MQTT account until then. So only
+            # record the date, and do not revoke the account yet.
             _save_member_fields(visit, form, home, {"last_day": day})
         else:
             now = datetime.fromtimestamp(site.clock.now(), UTC)

@@ -1,4 +1,4 @@
-"""Loading a list of members: the template, the upload, the preview, and storing what was previewed."""
+"""The pages for importing members from a file: download a template, upload the file, preview, and save."""
 
 import contextlib
 from pathlib import Path
@@ -54,7 +54,10 @@ def upload(visit: CurrentVisit, form: PostedForm) -> Response:
 
 
 def _read_uploaded_list(context: JobContext, path: Path) -> tuple[dict[str, MemberFields], list[str]]:
-    """Return the list's rows by home, and what was ignored. New members have no gateway by default."""
+    """Read an uploaded member list. Return its rows by home name, and a list of what the reader ignored.
+
+    A new member is assumed to have no gateway unless its row says otherwise.
+    """
     # Open the file by its bare name, so that error messages do not show the server's upload folder.
     with contextlib.chdir(path.parent):
         rows, ignored = read_member_list(Path(path.name))

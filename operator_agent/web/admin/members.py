@@ -45,7 +45,10 @@ def _join_with_commas(value: object) -> object:
 
 
 def _describe_for_treasurer(changes: FieldChanges) -> str:
-    """Describe a change to a member. Mention technical fields only if nothing else changed."""
+    """Describe a change to a member's record, for display to a treasurer.
+
+    The fields in `_TECHNICAL_FIELDS` are mentioned only if no other field changed.
+    """
     shown = {
         name: (_join_with_commas(old), _join_with_commas(new))
         for name, (old, new) in changes.items()

@@ -1,4 +1,4 @@
-"""The dated tables of operator.toml that the Prices page shows, and the settings in each that it can edit."""
+"""Describes the tables of operator.toml that the Prices page shows, and the editable settings in each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class PriceField:
 
 @dataclass(frozen=True)
 class PriceTable:
-    """One table of operator.toml whose values can change from given days, with its editable settings."""
+    """One table of operator.toml, as shown on the Prices page. Its values can differ from date to date."""
 
     # These keys lead to the table in operator.toml, such as ("plans", "standard").
     path: tuple[str, ...]
@@ -53,7 +53,10 @@ class PriceTable:
         return sorted(self.section.first_days)
 
     def values_on(self, day: date) -> dict[str, str]:
-        """Return each field's text for a day. Omit time-of-use prices, which do not fit in one input."""
+        """Return the value that each field has on `day`, as text for the form.
+
+        Time-of-use prices are left out, because they do not fit in a single input box.
+        """
         values = dict(self.section.as_of(day))
         simple = (each for each in self.fields if isinstance(values[each.name], str | int | float | None))
         return {each.name: each.show(values[each.name]) for each in simple}

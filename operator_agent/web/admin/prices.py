@@ -1,4 +1,4 @@
-"""The Prices page, and the forms that change a price from a day on or correct a mistaken one."""
+"""The Prices page, with forms to schedule a price change for a given date or to correct a wrong price."""
 
 from datetime import date
 from decimal import Decimal
@@ -66,7 +66,11 @@ def prices(visit: CurrentVisit) -> Response:
 
 
 def _find_price_table(visit: Visit, key: str, period: date | None) -> tuple[PriceTable, str]:
-    """Return the table with this key, and the version of the file that it was read from."""
+    """Return the price table named `key`, and the version of the settings file that it was read from.
+
+    Raise a 404 error if there is no such table, or if `period` is given and none of the table's price periods
+    starts on that date.
+    """
     file = SettingsFile.read(visit.site.settings)
     for table in price_tables(file.parse()):
         if table.key == key and (period is None or period in table.first_days):

@@ -1,1 +1,1 @@
-"""The paper's market: a grid price that rises with the feeder's load. See docs/market.md."""
+"""The market from the research paper in docs/paper.md."""

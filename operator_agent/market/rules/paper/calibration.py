@@ -16,12 +16,17 @@ PEAK_SLOPE_RATIO = 1.5
 
 
 def band_means(bands: Sequence[tuple[int, float]], wall_minutes: Sequence[int]) -> list[float]:
-    """Return each slot's mean of a time-of-use value. `wall_minutes` has the start of every slot of a day."""
+    """Return the average value of the time-of-use `bands` within each slot.
+
+    `wall_minutes` holds each slot's start time, in minutes after local midnight.
+    """
     return slot_means(bands, wall_minutes, math.gcd(60, *wall_minutes))
 
 
 @dataclass(frozen=True)
 class CalibratedTariff:
+    """The slope φ and base δ of the grid price p = φL + δ, where L is the feeder's load."""
+
     off_peak_slope: float
     price_base: float
 
@@ -39,7 +44,11 @@ def calibrate(
     wall_minutes: Sequence[int],
     reference: Sequence[tuple[int, float]] = SYDNEY_RETAIL_BANDS,
 ) -> CalibratedTariff:
-    """Choose φ and δ so that the price on the feeder's mean day has the reference price's range and mean."""
+    """Fit the grid price's slope φ and base δ to a reference time-of-use tariff.
+
+    At the load `mean_load_kwh`, the fitted price has the same daily mean as the reference, and the same gap
+    between its highest and lowest values.
+    """
     prices = np.array(band_means(reference, wall_minutes))
     shape = np.multiply(CalibratedTariff(1, 0).slopes(wall_minutes), mean_load_kwh)
     if np.ptp(shape) < 1e-9 or np.ptp(prices) == 0:

@@ -27,7 +27,10 @@ _NO_HOME_TRADES_MESSAGE = (
 
 @dataclass(frozen=True)
 class AgreedTerms:
-    """The terms of an offer that the homes have already answered. A new schedule must not change them."""
+    """The parts of an offer that stay fixed when the battery is rescheduled after the homes have answered.
+
+    `held_each_kwh` is the energy that each home withholds from the battery and trades with the grid instead.
+    """
 
     battery_price: Vector
     held_each_kwh: Vector
@@ -35,7 +38,10 @@ class AgreedTerms:
 
 @dataclass(frozen=True)
 class Clearing:
-    """A solved day. Matrices have one row per home and one column per slot."""
+    """A day's optimised battery schedule, with the prices and home trades that follow from it.
+
+    Matrices have one row per home and one column per slot.
+    """
 
     day: FeederDay
     tariff: PaperTariff
@@ -56,6 +62,7 @@ class Clearing:
 
     @cached_property
     def held_each_kwh(self) -> Vector:
+        """Return the surplus that each home sells to the grid instead of the battery, per slot."""
         return self.schedule.held_kwh / max(self.totals.home_count, 1)
 
     @cached_property
@@ -83,7 +90,7 @@ class Clearing:
 
     @cached_property
     def settlement(self) -> PaperSettlement:
-        """Return the day's costs and revenue, before any cooperative adjustment."""
+        """Return the day's costs and revenue, before any cooperative gain is shared among the homes."""
         flows = Flows(self.homes, -self.surpluses_kwh, self.baseline_kwh, self.schedule.flow_kwh)
         baseline_price = self.tariff.grid_price(self.baseline_kwh)
         prices = PaperDetails(grid_price=self.grid_price.tolist(), baseline_price=baseline_price.tolist())
@@ -101,7 +108,7 @@ class Clearing:
 
     @property
     def joint_gain(self) -> float:
-        """Return the operator's revenue less wear and the members' costs, in cents."""
+        """Return the operator's revenue minus the battery's wear cost and the members' bills, in cents."""
         return self.settlement.revenue - self.wear_cost - float(self.settlement.costs.sum())
 
 
@@ -112,13 +119,18 @@ def clear_market(
     surpluses_kwh: Vector,
     agreed: AgreedTerms | None = None,
 ) -> Clearing:
-    """Optimise the battery for these homes' surpluses. With `agreed`, only its grid trade may change."""
+    """Optimise the battery's schedule for these homes' surpluses.
+
+    If `agreed` is given, the homes' prices and trades stay fixed, and only the battery's trade with the grid
+    is optimised.
+    """
     totals = SurplusTotals.of(surpluses_kwh)
     if agreed or tariff.model is not Model.COMPETITIVE:
         totals = totals.with_held_back(agreed.held_each_kwh if agreed else 0.0)
     baseline = np.asarray(day.other_load_kwh) - totals.net_kwh
     cost = tariff.flow_cost(None, -totals.net_kwh, baseline)
-    # Centralized trades all have the direction of the net flow, so their gross and net losses are equal.
+    # "Gross" losses apply to each trade separately, and "net" losses to the sum of the trades. In the
+    # centralized model all of a slot's trades go in one direction, so both give the same result.
     gross = day.battery.losses == "gross" and tariff.model is not Model.CENTRALIZED
     inputs = day, tariff, homes, surpluses_kwh, totals
     if schedule := optimise(day, cost, baseline, totals, gross):
@@ -127,7 +139,10 @@ def clear_market(
 
 
 def build_plan(clearing: Clearing, rounds: int) -> PaperPlan:
-    """Build the plan from a cleared day. Under `cooperative`, this adds each home's adjustment."""
+    """Build the plan from a cleared day.
+
+    Under the `cooperative` model, each home's bill is also adjusted to give the home its share of the gain.
+    """
     settlement, levels = clearing.settlement, clearing.schedule.level_kwh
     if clearing.tariff.model is Model.COOPERATIVE and clearing.homes:
         clearing, adjustments = _share_cooperative_gain(clearing)
@@ -194,8 +209,9 @@ def _share_cooperative_gain(joint: Clearing) -> tuple[Clearing, Vector]:
     tariff = joint.tariff.model_copy(update={"model": Model.COMPETITIVE})
     competitive = clear_market(joint.day, tariff, joint.homes, joint.surpluses_kwh)
     if joint.joint_gain < competitive.joint_gain:
-        # The grid search can pick the worse of two nearly equal schedules. Use the competitive schedule
-        # then, so that nobody is worse off than under `competitive`.
+        # The optimiser searches only a discrete set of charge levels, so its cooperative schedule can be
+        # slightly worse than its competitive one. In that case, use the competitive schedule, so that
+        # cooperating leaves nobody worse off.
         schedule = replace(competitive.schedule, held_kwh=joint.schedule.held_kwh)
         joint = replace(joint, schedule=schedule, agreed_price=joint.battery_price)
     costs = share_gain(

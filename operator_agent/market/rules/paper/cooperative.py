@@ -1,4 +1,4 @@
-"""How the cooperative model shares what it gains over the competitive one."""
+"""Divides the cooperative model's extra gain, relative to the competitive model, among homes and operator."""
 
 import numpy as np
 
@@ -10,9 +10,9 @@ def share_gain(
 ) -> Vector:
     """Return each home's cost in cents after sharing out `gain`. The operator keeps the remainder.
 
-    Every home starts from its competitive cost. The gain first compensates the homes that would pay more than
-    with no battery. The rest is split between the operator and the homes, in proportion to each home's
-    volume.
+    Every home starts from its cost under the competitive model. The gain first compensates the homes that
+    would pay more than with no battery. The operator keeps `operator_share` of what is left. The homes divide
+    the rest in proportion to `volumes_kwh`.
     """
     gain = max(gain, 0.0)
     shortfalls = np.maximum(competitive_costs - baseline_costs, 0)

@@ -22,6 +22,8 @@ from operator_agent.settings.tariff import TariffSettings
 
 
 class PaperMarket(PaperTariff):
+    """The market in which the grid price rises linearly with the feeder's load."""
+
     def from_slot(self, first: int) -> Self:
         return self.model_copy(
             update={"price_slope": self.price_slope[first:], "price_base": self.price_base[first:]}

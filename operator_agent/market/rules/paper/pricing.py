@@ -14,8 +14,8 @@ def price_day(
 ) -> tuple[list[float], list[float]]:
     """Return the slope φ and the base δ for each slot.
 
-    `mean_load_kwh` is the feeder's mean day with no battery, on this day's slots. A slot that has no price in
-    `day_ahead` uses the price of its time-of-use band.
+    The grid price is φL + δ at a feeder load of L. `mean_load_kwh` is the feeder's average load in each slot,
+    without the battery. If `day_ahead` has no price for a slot, the slot's time-of-use price is used instead.
     """
     minutes = day.wall_minutes()
     prices = [(band.minute, band.price) for band in tariff.bands]

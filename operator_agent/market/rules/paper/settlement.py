@@ -21,6 +21,8 @@ class PaperDetails(FrozenModel):
 
 @dataclass(frozen=True)
 class PaperSettlement:
+    """One day's bills and operator revenue, under a grid price that rises with the feeder's load."""
+
     flows: Flows
     details: PaperDetails
     battery_price: Sequence[float]
@@ -76,7 +78,7 @@ class PaperSettlement:
 
     @property
     def turnovers(self) -> Vector:
-        """The value of each member's imports plus exports, and lastly that of all the other homes'."""
+        """The value in cents of each member's imports plus exports, with a last entry for all non-members."""
         gross: Vector = np.abs([*self.flows.net_kwh, self.flows.other_kwh]) @ np.abs(
             self.details.baseline_price
         )

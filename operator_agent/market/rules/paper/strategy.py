@@ -33,18 +33,21 @@ from operator_agent.market.rules.paper.tariff import PaperPlan, PaperTariff
 
 # A negotiation ends after this many rounds. Chosen by judgement: two are enough unless homes drop out.
 MAX_ROUNDS = 6
-# The offer has converged when its relative change is at most this. It is the paper's τ.
+# The offer has converged when its relative change from one round to the next is at most this value. The paper
+# calls this tolerance τ.
 CONVERGENCE_TOLERANCE = 0.002
 
 
 class PaperStrategy:
+    """Runs the operator's side of a negotiation, revising the battery's prices until they converge."""
+
     def __init__(self, tariff: PaperTariff, day: FeederDay, roster: Roster) -> None:
         self._tariff, self._day, self._roster = tariff, day, roster
         self._clearing: Clearing | None = None
         self._last_round = MAX_ROUNDS
         other = np.array(day.other_load_kwh)
-        # The current offer, with a column per slot. Row 0 is the battery's price, and row 1 is the battery's
-        # trade with the grid. The paper calls these a and l_Q, and the whole offer ρ.
+        # The current offer, with a column per slot. Row 0 is the battery's price (a in the paper's notation).
+        # Row 1 is the battery's trade with the grid (l_Q in the paper).
         self._offered = np.array([tariff.grid_price(other), 0 * other])
         self.asked_homes: Sequence[str] | None = None
         self.expected_kwh: Vector | None = None

@@ -1,4 +1,4 @@
-"""The paper's grid price, p = φL + δ, and the fields that a plan has under it."""
+"""Defines the grid price p = φL + δ, which rises with the feeder's load L, and a day's plan at that price."""
 
 import numpy as np
 
@@ -31,10 +31,11 @@ class PaperTariff(Market):
         return price
 
     def flow_cost(self, plan: PaperPlan | None, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
-        """Return the cost of battery flows, including their effect on the bills that the model counts.
+        """Return the cost of battery flows, including their effect on other bills through the grid price.
 
-        A flow changes the grid price for everyone. `centralized` counts that effect on the whole feeder,
-        `cooperative` counts it on the members, and the other models count only the battery's own bill.
+        A battery flow changes the grid price for everyone. The `centralized` model includes the resulting
+        change in the bills of all homes on the feeder. The `cooperative` model includes the change in the
+        members' bills. The other models count only the battery's own bill.
         """
         counted_kwh = {Model.CENTRALIZED: baseline_kwh, Model.COOPERATIVE: members_kwh}.get(self.model, 0)
         return FlowCost(np.asarray(self.price_slope), self.grid_price(baseline_kwh + counted_kwh))

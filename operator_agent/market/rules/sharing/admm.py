@@ -31,9 +31,10 @@ from operator_agent.market.rules.sharing.terms import SharingTerms
 
 log = logging.getLogger(__name__)
 
-# The penalty ρ starts at the day's price spread divided by the energy of this power over one slot. A low ρ
-# lets loads respond to small price differences. A high ρ stops all homes from jumping to the same slot.
-# The power, and the range below, were chosen by judgement as a compromise between the two.
+# The ADMM penalty ρ discourages a home from changing its previous answer. Its starting value is the day's
+# price spread / (_PENALTY_SCALE_KW * slot hours). A low ρ lets loads respond to small price differences. A
+# high ρ stops all homes from moving their loads to the same slot. This scale and `_PENALTY_RANGE` were chosen
+# by judgement to balance those two effects.
 _PENALTY_SCALE_KW = 60.0
 # The lowest and the highest value of the ADMM penalty, as multiples of its starting value.
 _PENALTY_RANGE = 0.1, 500
@@ -48,9 +49,10 @@ _IDLE_KWH = 1e-6
 def _penalty_change_factor(primal_residual_kwh: float, dual_residual_kwh: float) -> float:
     """Return the factor by which to change the penalty ρ, by residual balancing.
 
-    ρ rises while the primal residual (the gap between the homes and the operator) dominates, and falls while
-    the dual residual (the change in the operator's preferred load) dominates. Otherwise ρ rises slowly, so
-    that the rounds settle. The ratio and the factors were chosen by judgement.
+    The primal residual is the gap between the homes' answers and the load that the operator prefers. The dual
+    residual is the change in that preferred load since the last round. ρ rises if the primal residual is much
+    the larger, and falls if the dual residual is. Otherwise ρ rises slowly, so that the answers converge. The
+    threshold and the factors were chosen by judgement.
     """
     if primal_residual_kwh > 3 * dual_residual_kwh:
         return 1.8
@@ -116,8 +118,8 @@ class AdmmCoordinator:
     def _linear_costs(self, answered: DraftPlan) -> Vector:
         """Return the QP's linear cost for each variable.
 
-        With separate connections the true cost is not convex, so this is a convex approximation that matches
-        it near the answered loads.
+        When each home has its own grid connection, the true cost is not convex, and a QP cannot represent it.
+        The costs returned are then a convex approximation, which is accurate near the loads in `answered`.
         """
         terms, flows, day = self._terms, answered.flows, self._day
         buy, sell = np.array(terms.site.import_price), np.array(terms.site.export_price)
@@ -129,8 +131,9 @@ class AdmmCoordinator:
             discharging = np.where(has_surplus, own_sell - sell, 0)
             buy = np.where(has_surplus & (flows.battery_kwh > _IDLE_KWH), buy - terms.charging_fee, own_buy)
             sell = np.where(~has_surplus & (flows.battery_kwh < -_IDLE_KWH), sell, own_sell)
-            # Charging and discharging at once must never be profitable. Where it would be, raise the price
-            # of the direction that the battery is not using.
+            # The QP could charge and discharge in the same slot, which a real battery cannot do. If that
+            # would earn money, remove the profit: add it to the cost of discharging where the draft plan
+            # charges, and to the cost of charging elsewhere.
             round_trip_cost, is_charging = (
                 np.minimum(charging + discharging, 0),
                 flows.battery_kwh > _IDLE_KWH,
@@ -149,8 +152,8 @@ class AdmmCoordinator:
     def _constraints(self, first: DraftPlan) -> tuple[sparse.csc_matrix, Vector, Vector]:
         """Return the QP's constraint matrix, with its lower and upper bounds.
 
-        The last row fixes the members' total energy for the day. The reserve and the end level are relaxed as
-        far as they were in round 1.
+        The last row fixes the members' total energy for the day. If the first round's plan (`first`) goes
+        below the battery's reserve or misses its target end level, the bounds allow the same shortfall.
         """
         day, battery, count = self._day, self._day.battery, self._day.slot_count
         one, column, zeros = sparse.identity(count), np.ones((count, 1)), np.zeros(count)

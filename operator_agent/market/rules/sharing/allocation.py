@@ -8,7 +8,8 @@ import numpy as np
 from common.market_model import Key
 from operator_agent.market.optimiser.day import Vector
 
-# A tiny weight in place of zero, so that a home with no share still gets energy that no other home needs.
+# A home whose allocation weight is zero is given this tiny weight instead. The home then still receives any
+# energy that no other home needs.
 _MIN_WEIGHT = 1e-9
 _NOISE_DECIMALS = 12  # any difference of kWh beyond these decimals is floating-point error
 # This is added before an amount is rounded down to whole steps. Without it, 0.29 kWh in steps of 0.01 would
@@ -18,11 +19,13 @@ _ROUNDING_SLACK = 1e-7
 
 @dataclass(frozen=True)
 class AllocationRule:
+    """The settings that decide how shared energy is divided among the members."""
+
     key: Key
     # Each member's weight when the shared energy is divided, in the order of the matrices' rows.
     shares: Vector
-    # How many times the energy still on offer is divided among the members. None repeats that until no more
-    # can be shared.
+    # The number of allocation rounds. Each round divides the energy left over from the previous round among
+    # the members. None means that rounds continue until no more energy can be shared.
     rounds: int | None = None
     round_down_kwh: float | None = None
     # The row of the member whose meter the battery is behind, or None if there is no such member.
@@ -33,8 +36,8 @@ class AllocationRule:
 class Allocation:
     """What passed through each member's meter, and how much of it was shared. No value is negative.
 
-    The site is the battery, together with the member in `site_row` if there is one. That member's row
-    includes the battery's flow.
+    "The site" means the battery. If the battery is behind a member's meter, the site also includes that
+    member: `site_row` is then the member's row, and that row includes the battery's flow.
     """
 
     import_kwh: Vector
@@ -47,11 +50,11 @@ class Allocation:
 
     @property
     def shared_kwh(self) -> Vector:
-        """Return what each member took, less what it gave."""
+        """Return the shared energy that each member received, minus the shared energy that it supplied."""
         return self.taken_kwh - self.given_kwh
 
     def homes_total(self, kwh: Vector) -> Vector:
-        """Add up a matrix's rows, except the site's."""
+        """Sum the members' rows, leaving out the member whose meter the battery is behind."""
         total: Vector = kwh.sum(axis=0) - (0 if self.site_row is None else kwh[self.site_row])
         return total
 
@@ -81,7 +84,10 @@ class Allocation:
 
     @property
     def imbalance_kwh(self) -> Vector:
-        """Return all that was given less all that was taken. Only a distributor's figures leave any."""
+        """Return the shared energy supplied minus the shared energy received, per slot.
+
+        This is zero unless the allocation uses figures from the distributor, which may not balance.
+        """
         battery = self.supplied_kwh - self.stored_kwh if self.site_row is None else 0
         return (self._given_less_taken_kwh + battery).round(_NOISE_DECIMALS) + 0.0
 
@@ -98,10 +104,13 @@ class Allocation:
 def allocate(
     net_kwh: Vector, battery_kwh: Vector, rule: AllocationRule, two_way_kwh: Vector | float = 0
 ) -> Allocation:
-    """Match exports to imports in each slot. `two_way_kwh` is added to both a member's import and its export.
+    """Match the members' exports to their imports in each slot.
 
-    A battery behind a member's meter is part of that member's net load. Any other battery is matched after
-    the homes: it stores the exports that they did not take, and supplies the imports that they still need.
+    `two_way_kwh` is energy that a member both imported and exported within a slot, so it is added to both.
+
+    A battery behind a member's meter is part of that member's net load. A battery with its own meter is
+    matched after the homes. It stores the exports that no home took, and supplies the imports that no home
+    covered.
     """
     standalone_battery_kwh = battery_kwh
     if rule.site_row is not None:
@@ -118,7 +127,7 @@ def allocate(
 
 
 def _divide_by_key(offered_kwh: Vector, needs_kwh: Vector, rule: AllocationRule) -> Vector:
-    """Return what each member takes of the energy on offer, by the rule's key."""
+    """Return how much of `offered_kwh` each member receives, using the division method in `rule.key`."""
     total_kwh = np.minimum(offered_kwh, needs_kwh.sum(axis=0))
     if rule.key == "proportional" or not len(needs_kwh):
         return _divide_in_proportion(total_kwh, needs_kwh)
@@ -147,8 +156,9 @@ def _divide_in_proportion(total_kwh: Vector, each_kwh: Vector) -> Vector:
 def _divide_by_weight(total_kwh: Vector, needs_kwh: Vector, weights: Vector) -> Vector:
     """Divide the total by weighted water-filling: each home gets min(need, λ · weight).
 
-    λ is chosen so that the parts add up to the total. With the homes sorted by need over weight, assuming
-    that the first k are fully served gives a lower bound on λ for each k. The largest of those bounds is λ.
+    λ is the energy per unit of weight at which the homes' parts add up to the total. To find λ, sort the
+    homes by need divided by weight. For each k, suppose that the first k homes get their full need and the
+    others share the rest by weight. Each k gives a lower bound on λ, and the largest bound equals λ.
     """
     weight = np.maximum(weights / (weights.max() or 1), _MIN_WEIGHT)[:, np.newaxis]
     order = np.argsort(needs_kwh / weight, axis=0)

@@ -1,7 +1,7 @@
 """Calculates all the homes' bills for a day at once.
 
-`common.billing.sharing.sharing_bill` states the rule for one home, and a gateway checks its statements with
-that function. The matrices here are summed in the same order, so the two agree to the last bit.
+A home's gateway checks its statement by recomputing the bill with `common.billing.sharing.sharing_bill`. This
+module adds the terms in the same order as that function, so both give identical floating-point results.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,10 @@ def price_matrices(terms: SharingTerms, homes: Sequence[str]) -> Vector:
 def sharing_bills(
     net_kwh: Vector, shared_kwh: Vector, prices: Vector, adjustments: Sequence[float]
 ) -> list[SharingBill]:
-    """Return the bill of each row. Energy flows only one way in each entry."""
+    """Return one bill for each row (home) of the matrices.
+
+    Each matrix entry must be purely an import or purely an export. A slot with both needs two columns.
+    """
     buy, sell, local_buy, local_sell = prices
     takes = shared_kwh > 0
     local = np.where(takes, np.minimum(local_buy, buy), np.maximum(local_sell, sell))

@@ -1,4 +1,4 @@
-"""Decides whether a shift of loads is fair, and each home's credit for it. docs/loads.md gives the rule."""
+"""Computes the credits that homes earn for shifting their loads in time. See docs/loads.md."""
 
 import numpy as np
 
@@ -11,7 +11,10 @@ _NEGLIGIBLE_CENTS = 1e-6
 
 
 class ShiftingCredits:
-    """The gains and losses of changing from the homes' first answers to the `agreed` ones."""
+    """Works out who gains and loses when homes shift their loads, and the credit that each home is paid.
+
+    `first` is the plan before any load is shifted, and `agreed` is the plan with the shifts.
+    """
 
     def __init__(self, first: DraftPlan, agreed: DraftPlan) -> None:
         self._terms, self._homes = agreed.terms, agreed.flows.homes
@@ -44,10 +47,10 @@ class ShiftingCredits:
         """Return the bill's adjustment for each home that shifted load, in cents. A credit is negative."""
         if not self._moved_kwh.any():
             return {}
-        # The homes that shift load share a bonus, paid by the operator. It is half of the part of the gain
-        # that belongs to the homes. The other half is left for the homes that supply the energy, which
-        # receive it through the local prices. The bonus is capped so that the operator keeps `operator_share`
-        # of its own gain.
+        # The operator pays a bonus to the homes that shift load. The homes' share of any gain is `1 -
+        # operator_share`. The bonus is that share of half the community's gain. The other half is left for
+        # the homes that supply the energy, which are paid through the local prices. If the operator's own
+        # gain is less than half the community's, the bonus is based on the operator's gain instead.
         bonus_cents = (1 - self._terms.operator_share) * max(min(self._gain / 2, self._operator_gain), 0)
         shares = self._moved_kwh / self._moved_kwh.sum()
         cents = np.minimum(self._compensation + bonus_cents * shares, self._max_cents)

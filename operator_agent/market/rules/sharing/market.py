@@ -27,6 +27,8 @@ from operator_agent.settings.sharing import SharingSettings
 
 
 class SharingMarket(SharingTerms):
+    """The market in which members share energy locally and trade the remainder on their retail plans."""
+
     def from_slot(self, first: int) -> Self:
         def remaining_prices(plan: DayPrices) -> DayPrices:
             return replace(

@@ -19,13 +19,14 @@ from operator_agent.market.rules.sharing.settlement import SharingSettlement
 from operator_agent.market.rules.sharing.site_cost import cost_by_allocation
 from operator_agent.market.rules.sharing.terms import SharingHomePlan, SharingPlan, SharingTerms
 
-# When rounds are compared, a kWh beyond a soft limit costs this many times the day's price spread.
-# Chosen by judgement, so that keeping a limit outweighs any saving from prices.
+# A soft limit is one that a plan may break if it must, such as the feeder's import limit. When plans are
+# scored, each kWh beyond a soft limit costs this many times the day's price spread. The factor was chosen by
+# judgement, so that staying within a limit outweighs any saving from prices.
 _BREACH_PENALTY_FACTOR = 20
 
 
 def breach_penalty(terms: SharingTerms) -> float:
-    """Return the penalty, in cents per kWh, for breaking a soft limit."""
+    """Return the penalty in cents per kWh for breaking a feeder limit or a battery level target."""
     return _BREACH_PENALTY_FACTOR * max(terms.price_spread(terms.community), 1)
 
 
@@ -65,7 +66,7 @@ class DraftPlan:
 
     @cached_property
     def excess_kwh(self) -> float:
-        """Return the energy by which the plan breaks its soft limits."""
+        """Return the total kWh by which the plan violates the reserve, end level and feeder limits."""
         day, levels, load = self.day, self.level_kwh, self.flows.load_kwh
         excess = max(day.battery.reserve_kwh - levels.min(), 0) + abs(levels[-1] - day.battery.end_level_kwh)
         for kwh, most_kw in ((load, day.grid.max_import_kw), (-load, day.grid.max_export_kw)):
@@ -96,9 +97,9 @@ def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kw
 def build_plan(
     draft: DraftPlan, first: DraftPlan, adjustments: Mapping[str, float], rounds: int
 ) -> SharingPlan:
-    """Build the plan from `draft`. `first` is the draft for the same homes at their first-round answers.
+    """Build the final plan from `draft`. `first` is the draft from round 1, before any load was shifted.
 
-    A plan with no rounds was never offered to the homes, so it has no entries for them.
+    If `rounds` is 0, the plan was never negotiated, so its `homes` mapping is left empty.
     """
     terms, day, flows, levels_kwh = draft.terms, draft.day, draft.flows, draft.level_kwh
     settlement = replace(draft.settlement, adjustments=adjustments) if adjustments else draft.settlement

@@ -29,12 +29,15 @@ class SharingDetails(FrozenModel):
     fees_millicents: int
     site_millicents: int  # the cost of the site's grid energy, at the site's retail plan
     demand_millicents: int
-    # What members gave less what they took, by the distributor's figures. The operator bears its cost.
+    # The shared energy supplied minus the shared energy received. It is non-zero only if the distributor's
+    # figures do not balance. The operator bears the cost of the difference.
     imbalance_kwh: float = 0
 
 
 @dataclass(frozen=True)
 class SharingSettlement:
+    """One day's bills and operator revenue under the `sharing` model."""
+
     terms: SharingTerms
     flows: Flows
     slot_hours: float
@@ -42,13 +45,17 @@ class SharingSettlement:
 
     @cached_property
     def key_allocation(self) -> Allocation:
-        """Return the allocation by the community's own key, whatever the distributor's figures are."""
+        """Return the allocation that the community's own rule gives, ignoring the distributor's figures."""
         flows = self.flows
         return self.terms.allocate(flows.homes, flows.net_kwh, flows.battery_kwh, flows.two_way_kwh)
 
     @cached_property
     def allocation(self) -> Allocation:
-        """Return the allocation that is billed: the distributor's where it counts and is known."""
+        """Return the allocation that the bills are based on.
+
+        If the settings say that the distributor allocates, use its figures, and fill any gaps by the
+        community's own rule. Otherwise use the community's rule throughout.
+        """
         by_key, flows = self.key_allocation, self.flows
         if self.terms.allocation == "own":
             return by_key
@@ -79,14 +86,21 @@ class SharingSettlement:
 
     @cached_property
     def _two_way_energy(self) -> tuple[Vector, Vector]:
-        """Return the Wh that went both ways in each slot, and the kWh given, rounded as on a statement."""
+        """Return two matrices, indexed [member, slot] and rounded as on a statement.
+
+        The first is the Wh both imported and exported within the slot. The second is the shared kWh supplied.
+        """
         energy = self.allocation
         two_way_kwh = np.minimum(energy.import_kwh, energy.export_kwh)
         return np.rint(two_way_kwh * 1000), energy.given_kwh.round(SHARED_DECIMALS)
 
     @cached_property
     def _allocation_sources(self) -> list[Literal["key", "distributor", "estimate"]]:
-        """For each member, where its shared energy comes from: the key, the distributor, or an estimate."""
+        """For each member, the source of its shared-energy figures.
+
+        "key" is the community's own rule. "estimate" means that some of the distributor's figures are
+        missing.
+        """
         flows = self.flows
         if self.terms.allocation == "own":
             return ["key"] * len(flows.homes)
@@ -128,7 +142,8 @@ class SharingSettlement:
     def _operator_expenses_cents(self) -> dict[str, float]:
         """Return the operator's expenses in cents.
 
-        A day that raises the month's peak also pays the higher demand charge for the month's earlier days.
+        The demand charge for every day of a month is based on the month's peak. If this day raises the peak,
+        its expenses therefore include the extra charge for the earlier days.
         """
         terms, energy, before = self.terms, self.allocation, self.flows.month
         bought, sold = energy.site_grid_kwh
@@ -156,9 +171,10 @@ class SharingSettlement:
 
     @property
     def _site_baseline_cents(self) -> float:
-        """Return what the `site_home` would pay its retailer with no sharing and no battery.
+        """Return what the home that hosts the battery would pay its retailer with no sharing and no battery.
 
-        The operator's revenue includes all of the site's money. This part of it is no gain to the community.
+        The operator pays this home's whole retail bill, which lowers the operator's revenue. This amount
+        would be due anyway, so it is added back when the community's benefit is computed.
         """
         row, flows, plan = self.allocation.site_row, self.flows, self.terms.site
         if row is None:
@@ -179,9 +195,9 @@ class SharingSettlement:
         is_idle = not flows.battery_kwh.any() and month == flows.month
         if is_idle:
             return self.community_benefit, self.revenue
-        # The distributor's allocation includes the battery's effect. So keep it only for slots in which the
-        # battery really was idle, and mark the other slots as unknown, to be allocated by the community's own
-        # rule.
+        # The distributor's figures reflect what the battery really did, so they fit the idle-battery case
+        # only in slots where the battery was idle. Set the other slots to NaN, so that the community's own
+        # rule allocates them.
         taken, given = (
             None if kwh is None else np.where(flows.battery_kwh == 0, kwh, np.nan)
             for kwh in (flows.taken_kwh, flows.given_kwh)
@@ -199,7 +215,7 @@ class SharingSettlement:
 
     @property
     def turnovers(self) -> Vector:
-        """The value of each member's imports plus exports, followed by zero for the other homes."""
+        """The value in cents of each member's imports plus exports, with a final 0 for the non-members."""
         return np.append(np.abs(self.flows.net_kwh) @ np.abs(self.terms.community.import_price), 0)
 
     @property

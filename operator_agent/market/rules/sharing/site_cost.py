@@ -1,8 +1,9 @@
-"""Computes the cost of the battery's flow where it depends on each member's load, and not only on their sum.
+"""Computes the cost of battery flows in markets where that cost depends on each member's own load.
 
-That is so when the battery is behind a member's meter, or the key has a limited number of rounds. The cost
-then has a corner wherever one member's need is met, and under the proportional key it is curved. This module
-runs the real allocation at a set of trial flows in each slot, and joins the results with straight lines.
+Individual loads matter when the battery is behind a member's meter, or when shared energy is divided in a
+limited number of rounds. The cost's slope then changes at each flow that exactly meets one member's need, and
+proportional division makes the cost curved. This module approximates the cost: it runs the real allocation at
+several trial flows in each slot, and joins the results with straight lines.
 """
 
 from collections.abc import Sequence
@@ -16,17 +17,18 @@ from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.sharing.allocation import Allocation, AllocationRule, allocate
 from operator_agent.market.rules.sharing.terms import SharingTerms
 
-# The cost is evaluated at trial battery flows, set by the next two arrays. They were chosen by judgement, to
-# be closest together where the cost bends most. Each extra trial slows the controller. In the trials where
-# the site exports, the total energy offered to the homes is these multiples of their total import. Large
-# multiples are needed because, with a single round of allocation, a home with a small share keeps taking more
-# long after the offer exceeds the homes' total import.
+# The cost is sampled at several trial battery flows. This array sets the trials in which the battery's site
+# exports: each value is the energy offered to the homes, as a multiple of the homes' total import. The values
+# were chosen by judgement to be densest where the cost bends most, and few because each trial takes time.
+# Large multiples are needed for allocation in a single round. There a home gets only its fixed share of the
+# offer, so a home with a small share is fully supplied only by a very large offer.
 _OFFERED_MULTIPLES = np.append(2 ** (np.arange(-6, 7) / 3), [5.5, 8, 16, 100])
-# In the trials where the site imports, its import is these multiples of the most that it can take from the
-# homes.
+# This array sets the trial flows in which the battery's site imports. Each value is the site's import, as a
+# multiple of the most energy that the homes can supply to the site.
 _IMPORT_MULTIPLES = np.array([0.25, 0.5, 0.75, 1, 1.4, 2, 4, 20])
-# For a single day, which is cheaper to compute than a set of scenarios, the range between each two trial
-# flows is cut into this many parts. The fit's error falls with the square of this number.
+# When there is only one load scenario, there is time for more trial flows. Each gap between neighbouring
+# trial flows is then divided into this many parts. The approximation error falls with the square of this
+# number.
 _SUBDIVISIONS = 4
 # The outermost trial flows are ± this energy, which is more than any battery moves in a slot.
 _EXTREME_FLOW_KWH = 1e5
@@ -40,7 +42,8 @@ _MAX_VALUES_AT_ONCE = 500_000
 
 def cost_by_allocation(terms: SharingTerms, loads: HomeLoads) -> FlowCost:
     """Return the community's cost of battery flows at these loads."""
-    # Rounding down would turn the cost into a staircase, whose steps are too small to plan for.
+    # Ignore the rule that rounds each allocation down. Rounding would add many tiny steps to the cost
+    # function, and they are too small to affect the plan.
     rule = replace(terms.rule_for(loads.homes), round_down_kwh=None)
     slots = slice(None) if loads.only_slot is None else slice(loads.only_slot, loads.only_slot + 1)
     net_kwh, prices = loads.net_kwh[..., slots], _allocation_prices(terms, loads.homes, slots)
@@ -71,7 +74,10 @@ def _piecewise_linear_cost(flows_kwh: Vector, cents: Vector, shape: tuple[int, .
 
 
 def _trial_flows_kwh(rule: AllocationRule, net_kwh: Vector) -> Vector:
-    """Return rising battery flows, indexed [trial, ..., slot]. They include the cost's sharpest corners."""
+    """Return the battery flows at which to sample the cost, in ascending order, indexed [trial, ..., slot].
+
+    They include the flows at which the cost's slope changes most.
+    """
     zeros = np.zeros(net_kwh.shape[1:])
     site_load = zeros if rule.site_row is None else net_kwh[rule.site_row]
     at_unlimited_charging = _allocate_trials(rule, net_kwh, zeros[np.newaxis] + _EXTREME_FLOW_KWH)
@@ -97,13 +103,17 @@ def _trial_flows_kwh(rule: AllocationRule, net_kwh: Vector) -> Vector:
 
 
 def _allocate_trials(rule: AllocationRule, net_kwh: Vector, flows_kwh: Vector) -> Allocation:
-    """Allocate at each trial flow. The result has a column for each value of `flows_kwh`."""
+    """Divide the shared energy once per trial battery flow. The result has a column per `flows_kwh` value."""
     columns = np.tile(net_kwh.reshape(len(net_kwh), -1), len(flows_kwh))
     return allocate(columns, flows_kwh.ravel(), rule)
 
 
 def _allocation_prices(terms: SharingTerms, homes: Sequence[str], slots: slice) -> Vector:
-    """Return the community's cost for each kWh of the energies in `_cost_cents`, indexed [energy, slot]."""
+    """Return the community's cost in cents per kWh for each kind of energy flow, with a column per slot.
+
+    The rows are: the shared energy that each home takes, the shared energy that each home gives, and then the
+    energy that the battery's site stores from homes, buys from its retailer and sells to its retailer.
+    """
     plans, is_home = [terms.plan_of(home) for home in homes], [[home != terms.site_home] for home in homes]
     taking = np.array(terms.fee[slots]) - [plan.import_price[slots] for plan in plans]
     giving = np.array([plan.export_price[slots] for plan in plans])
@@ -116,7 +126,10 @@ def _allocation_prices(terms: SharingTerms, homes: Sequence[str], slots: slice) 
 
 
 def _cost_cents(rule: AllocationRule, net_kwh: Vector, prices: Vector, flows_kwh: Vector) -> Vector:
-    """Return what the community pays to retailers and the network at each flow, up to a constant per slot."""
+    """Return what the community pays to retailers and the network at each battery flow.
+
+    Costs that do not depend on the battery's flow are left out.
+    """
     energy = _allocate_trials(rule, net_kwh, flows_kwh)
     kwh = np.vstack([energy.taken_kwh, energy.given_kwh, energy.stored_kwh, *energy.site_grid_kwh])
     cents: Vector = np.einsum("ets,es->ts", kwh.reshape(len(kwh), -1, prices.shape[1]), prices)

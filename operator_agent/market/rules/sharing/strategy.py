@@ -31,12 +31,15 @@ if TYPE_CHECKING:
 MAX_ROUNDS = 30
 _CONVERGED_KWH = 0.001  # ADMM has converged when its residuals are at most 1 Wh per flexible home
 _MIN_SAVING_CENTS = 0.01  # a round must save more than this to replace the best round
-# While a plan is unfair, this share of the homes that shift load is returned to their first answers at each
-# step. Withdrawing several at once keeps the steps few.
+# A plan is unfair if its load shifts leave a home or the operator worse off. To repair such a plan, the
+# shifts of this fraction of the shifting homes are cancelled, repeatedly, until the plan is fair. Cancelling
+# several homes' shifts at once reduces the number of replans.
 _WITHDRAWN_SHARE = 0.25
 
 
 class SharingStrategy:
+    """Runs the operator's side of a `sharing` negotiation, in which homes may agree to shift their loads."""
+
     _first: DraftPlan
     _best: DraftPlan
 
@@ -51,8 +54,8 @@ class SharingStrategy:
         terms, coordinator = self._terms, self._coordinator
         fields: dict[str, Any] = terms.prices_for(terms.community) | {"best_round": self._best_round}
         if coordinator and not self._is_closing:
-            # A negative fee would make a home's cost concave, so it is sent as zero. The operator still
-            # counts it when it scores the rounds.
+            # A negative fee would make the home's optimisation problem non-convex, so send zero instead. The
+            # operator still uses the real fee when it compares the plans of different rounds.
             fields |= {"import_fee": [max(fee, 0.0) for fee in terms.fee]}
             fields |= {"signal": coordinator.signal.tolist(), "stiffness": coordinator.penalty}
         return SharingOffer(**header, **fields)
@@ -80,10 +83,11 @@ class SharingStrategy:
         return answered.settlement.revenue, change, not needs_another_round
 
     def _fair_improvement(self, best: DraftPlan, draft: DraftPlan) -> DraftPlan | None:
-        """Return `draft`, or a part of its shifts, if that scores better than `best` and is fair.
+        """Return a fair version of `draft` that scores better than `best`, or None if none is found.
 
-        While the shifts would leave someone worse off, the homes that cost the most to compensate are
-        returned to their first answers. Keeping the feeder within its limits takes priority over fairness.
+        A draft is fair if its load shifts leave nobody worse off. Until it is fair, the shifts of the homes
+        that lose most per shifted kWh are cancelled. An unfair draft is accepted if it exceeds the feeder's
+        and the battery's limits by less than the first round's draft does.
         """
         first = self._first
         while draft.score < best.score - _MIN_SAVING_CENTS:
@@ -105,7 +109,7 @@ class SharingStrategy:
         return best_draft(self._terms, self._day, [*roster.homes, *roster.absent_kwh], net)
 
     def _redraft_after_dropout(self) -> None:
-        """Recompute the first and the best draft, without the load shifts of homes that have dropped out."""
+        """Recompute the first and the best draft, cancelling the load shifts of homes that dropped out."""
         roster, moves = self._roster, self._best_shifts_kwh()
         self._first = self._draft_for_shifts(0 * roster.moved_kwh)
         self._best = self._draft_for_shifts(

@@ -1,4 +1,4 @@
-"""A day's retail plans, fees and local prices under `sharing`, and the fields that a plan has under them."""
+"""The prices, fees and allocation settings of a day under `sharing`, and the models for that day's plan."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -52,8 +52,8 @@ class SharingPlan(BasePlan):
 def local_prices(plan: DayPrices, fee: Sequence[float], operator_share: float) -> dict[str, list[float]]:
     """Return the prices at which members buy and sell shared energy.
 
-    The margin is the import price less the export price and the fee. The homes' share of that margin is split
-    evenly between buyers and sellers.
+    Sharing a kWh saves the retail import price, minus the retail export price, minus the network fee. The
+    operator keeps `operator_share` of that saving. The buyer and the seller each get half of the rest.
     """
     buy, sell = np.array(plan.import_price), np.array(plan.export_price)
     margin = (1 - operator_share) * np.maximum(buy - sell - fee, 0) / 2
@@ -70,8 +70,8 @@ class SharingTerms(Market):
     round_down_kwh: float | None = None
     netting: Netting = "slot"
     site_home: str | None = None
-    # False if the community has no retail plan. `community` then repeats the local prices, so that they apply
-    # as they are and save nothing.
+    # False if no retail plan is set for the community. The `community` field then holds the local prices in
+    # place of retail prices. Members are billed at exactly the local prices, and their bills show no saving.
     has_retail_plan: bool = True
     operator_share: float = DEFAULT_OPERATOR_SHARE
     community: DayPrices
@@ -95,18 +95,25 @@ class SharingTerms(Market):
         return self.plans[self.plan_names[home]] if home in self.plan_names else self.community
 
     def group_by_plan(self, homes: Sequence[str]) -> tuple[list[str], list[int]]:
-        """Return one home on each retail plan, and for each of `homes` the index of its plan in that list."""
+        """Group the homes by retail plan.
+
+        Return a list with one representative home per plan, and for each of `homes` the index of its
+        representative in that list.
+        """
         plans = [(self.plan_names.get(home), home == self.site_home) for home in homes]
         examples = dict(zip(plans, homes, strict=True))
         indexes = {plan: index for index, plan in enumerate(examples)}
         return list(examples.values()), [indexes[plan] for plan in plans]
 
     def knows_plan_of(self, home: str) -> bool:
-        """Return whether the home's retail prices are known, and so what it pays for unshared energy."""
+        """Return whether the retail prices that the home pays for unshared energy are known."""
         return self.has_retail_plan or home in self.plan_names
 
     def billed_prices(self, home: str) -> dict[str, Any]:
-        """Return the price series that the home is billed at. They are zero for the site, which pays none."""
+        """Return the prices per slot that the home is billed at.
+
+        They are all zero for the home whose meter the battery is behind, because that home is not billed.
+        """
         prices = self.prices_for(self.plan_of(home))
         return dict.fromkeys(prices, [0.0] * len(self.fee)) if home == self.site_home else prices
 
@@ -119,7 +126,7 @@ class SharingTerms(Market):
         }
 
     def price_spread(self, plan: DayPrices) -> float:
-        """Return the day's highest price less its lowest, over this retail plan and the site's."""
+        """Return the day's highest price minus its lowest, across `plan` and the site's retail plan."""
         prices = plan.import_price + plan.export_price + self.site.import_price + self.site.export_price
         return max(prices) - min(prices)
 
@@ -133,11 +140,18 @@ class SharingTerms(Market):
 
     @property
     def nets_each_slot(self) -> bool:
-        """Whether a member's import and export in a slot cancel out. Under a distributor they never do."""
+        """Whether a member's import and export within one slot are offset against each other before sharing.
+
+        They are never offset when the distributor allocates the shared energy.
+        """
         return self.netting == "slot" and self.allocation == "own"
 
     def rule_for(self, homes: Sequence[str]) -> AllocationRule:
-        """Return the allocation rule for these homes. A home listed twice has its share in its first row."""
+        """Return the allocation rule for these homes.
+
+        If a home appears more than once in `homes`, its first row gets its weight and its other rows get
+        zero.
+        """
         shares = np.zeros(len(homes))
         first_rows = {home: row for row, home in reversed(list(enumerate(homes)))}
         for home, row in first_rows.items():
@@ -148,7 +162,7 @@ class SharingTerms(Market):
     def allocate(
         self, homes: Sequence[str], net_kwh: Vector, battery_kwh: Vector, two_way_kwh: Vector | None = None
     ) -> Allocation:
-        """Allocate by the community's own key."""
+        """Divide the shared energy among the homes by the community's own allocation rule."""
         unnetted_kwh = 0 if two_way_kwh is None or self.nets_each_slot else two_way_kwh
         return allocate(net_kwh, battery_kwh, self.rule_for(homes), unnetted_kwh)
 
@@ -213,8 +227,8 @@ class SharingTerms(Market):
     ) -> FlowCost:
         """Return the community's cost of battery flows.
 
-        The battery trades with the members first. Beyond their surplus or deficit, it trades at the site's
-        plan.
+        The battery first charges from the members' surplus, or discharges to cover their deficit. Any further
+        flow is traded with the grid, at the prices of the retail plan for the battery's connection.
         """
         site_buy, site_sell = np.array(self.site.import_price), np.array(self.site.export_price)
         zeros = 0 * members_kwh
