@@ -1,1 +1,1 @@
-"""The market from the research paper in docs/paper.md."""
+"""The market of the research paper (docs/paper.md), whose grid price rises with load. See docs/market.md."""
