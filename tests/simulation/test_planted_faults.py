@@ -92,7 +92,7 @@ def overlooks_issued_files(real, files, closing, invoices):
     return {}
 
 
-def overlooks_order_files(real, plan, files):
+def overlooks_order_files(real, ledger, plan, files):
     pass
 
 

@@ -141,7 +141,7 @@ def test_the_physics_check_catches_a_wrong_plan(series, fault, error):
     wrong = list(getattr(plan, series))
     wrong[3] += error
     with pytest.raises(physics.UnsoundPlanError, match=f"slot 4 [^;]*{fault}"):
-        clearing.check(case, surpluses(case), plan.model_copy(update={series: wrong}))
+        clearing.check_plan(case, surpluses(case), plan.model_copy(update={series: wrong}))
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_the_physics_check_catches_a_wrong_plan(series, fault, error):
 )
 def test_the_physics_check_catches_a_plan_for_another_battery(limit, fault):
     with pytest.raises(physics.UnsoundPlanError, match=fault):
-        clearing.check(day(**limit), surpluses(day()), plan_for(day()))
+        clearing.check_plan(day(**limit), surpluses(day()), plan_for(day()))
 
 
 def test_a_calibrated_tariff_has_the_range_and_mean_of_its_reference():

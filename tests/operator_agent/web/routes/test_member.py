@@ -19,9 +19,11 @@ from tests.support.treasury import JUNE
 
 
 @pytest.fixture
-def mailbox(treasury):
+def mailbox(treasury, monkeypatch):
+    # A link in a mail names the pages' port, so the port must be known before they are served.
+    monkeypatch.setenv("SUNPOOL_OPERATOR__DASHBOARD__PORT", str(free_port()))
     with Mailbox() as server:
-        treasury.use_mail(server.port, f'[dashboard]\nnames = ["127.0.0.1"]\nport = {free_port()}\n')
+        treasury.use_mail(server.port, settings='dashboard.names = ["127.0.0.1"]\n')
         yield server
 
 
