@@ -14,7 +14,7 @@ from typing import TextIO
 
 from common.days import Calendar
 from common.readings.channel import DAY_SECONDS
-from common.readings.report import format_minute
+from common.readings.report import format_date_and_time
 from common.readings.results import HomeReadings, MeterFile, PriceFile, Quality
 from common.series import Series
 from common.text.formatting import count_of
@@ -84,7 +84,7 @@ def write_price_summary(price_file: PriceFile, calendar: Calendar, out: TextIO) 
     known = list(series.known_values())
     out.write(
         f"{len(known):,} prices for slots of {calendar.slot_minutes} minutes, "
-        f"from {format_minute(series.start, calendar.zone)} to {format_minute(series.end, calendar.zone)}.\n"
+        f"from {format_date_and_time(series.start, calendar.zone)} to {format_date_and_time(series.end, calendar.zone)}.\n"
     )
     if known:
         mean = fmean(known)
@@ -113,8 +113,8 @@ def _summary_row(
     )
     return (
         name,
-        format_minute(min(series.start for series in demand), calendar.zone),
-        format_minute(max(series.end for series in demand), calendar.zone),
+        format_date_and_time(min(series.start for series in demand), calendar.zone),
+        format_date_and_time(max(series.end for series in demand), calendar.zone),
         _format_total(demand),
         _format_total(pv),
         count_of(missing, "slot") if missing else "none",

@@ -45,7 +45,7 @@ class Report:
         )
 
     def format_time(self, instant: float) -> str:
-        return format_minute(instant, self.zone)
+        return format_date_and_time(instant, self.zone)
 
     def input_error(self, sentences: str) -> InputError:
         """Return an InputError whose message begins with the file's name."""
@@ -81,7 +81,7 @@ def quoted_list(names: Iterable[str]) -> str:
     return format_list(map(quoted, dict.fromkeys(names)))
 
 
-def format_minute(instant: float, zone: tzinfo) -> str:
+def format_date_and_time(instant: float, zone: tzinfo) -> str:
     return f"{datetime.fromtimestamp(instant, zone):%Y-%m-%d %H:%M}"
 
 

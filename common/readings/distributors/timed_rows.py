@@ -9,7 +9,7 @@ from itertools import islice
 
 from common.errors import InputError
 from common.readings.options import DateOrder
-from common.readings.report import Report, format_minute, quoted
+from common.readings.report import Report, format_date_and_time, quoted
 from common.readings.tables.cells import ParseCache
 from common.readings.text.dates import PLAUSIBLE_TIMES, ParsedTime, parse_time
 from common.readings.text.numbers import is_number, parse_number
@@ -111,7 +111,7 @@ class RowTimes:
         for row, wall in self._skipped.items():
             if abs(column[row]) > 0:
                 raise self._report.input_error(
-                    f"it has energy at {format_minute(wall, UTC)}, a time that the clocks skipped. "
+                    f"it has energy at {format_date_and_time(wall, UTC)}, a time that the clocks skipped. "
                     "Ask the sender for a file in local time."
                 )
         kwh = array("d", map(column.__getitem__, self._rows))

@@ -41,7 +41,9 @@ def choose_parts_to_sum(channels: list[Channel], all_are_parts: bool) -> list[Ch
     if len(totals) == 1 and (totals[0].origin != "state" or not unrecognised_words(totals[0].name)):
         return totals if all(_may_include(totals[0], channel) for channel in rest) else None
     candidates = _drop_unless_all_match(rest, lambda channel: words.PART.found_in(channel.name))
-    for whole in candidates if len(rest) <= _MAX_CHANNELS_COMPARED and not _are_registers(rest) else ():
+    for whole in (
+        candidates if len(rest) <= _MAX_CHANNELS_COMPARED and not _are_additive_registers(rest) else ()
+    ):
         others = [channel for channel in rest if channel is not whole]
         # One phase or meter may equal another by chance, without being a total. So if all the channels are
         # phases or registers, accept one as the total only if it equals the sum of two or more others.
@@ -73,7 +75,7 @@ def _is_register_or_phase(channel: Channel) -> bool:
     )
 
 
-def _are_registers(channels: list[Channel]) -> bool:
+def _are_additive_registers(channels: list[Channel]) -> bool:
     """Return whether all the channels come from a format, such as NEM12, whose registers are additive.
 
     None of those registers can be a total of the others.

@@ -22,7 +22,7 @@ from itertools import compress, count, pairwise, repeat
 from operator import and_, le, sub
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS
-from common.readings.report import Report, format_minute
+from common.readings.report import Report, format_date_and_time
 
 
 class ValueKind(Enum):
@@ -157,7 +157,7 @@ class WallClock:
             rows_by_change[self._changes[segments[index] // 2]].append(index)
         dropped: set[int] = set()
         for change, rows in rows_by_change.items():
-            location = f"{name}, {format_minute(change.low, UTC)}"
+            location = f"{name}, {format_date_and_time(change.low, UTC)}"
             if step > change.high - change.low:
                 continue
             if change.goes_forward:

@@ -7,7 +7,7 @@ import pytest
 from pypdf import PdfReader
 
 from operator_agent.accounts.invoices.export import as_csv
-from operator_agent.accounts.invoices.pdf import render
+from operator_agent.accounts.invoices.pdf import render as render_document
 from operator_agent.accounts.invoices.pdf.typeface import unprintable_characters
 from operator_agent.ledger.invoice_records import Addressee, Closing, Document, Invoice, Line, LineKind, Usage
 from tests.support.invoices import ISSUER, MARCH, text_in
@@ -34,7 +34,7 @@ def invoice(name="Ann", lines=(TAKEN,), number=7):
 
 
 def render(closing, invoice):
-    return render(closing, invoice, invoice.documents[0])
+    return render_document(closing, invoice, invoice.documents[0])
 
 
 def words(invoice, closing=CLOSING):
