@@ -84,7 +84,8 @@ def write_price_summary(price_file: PriceFile, calendar: Calendar, out: TextIO) 
     known = list(series.known_values())
     out.write(
         f"{len(known):,} prices for slots of {calendar.slot_minutes} minutes, "
-        f"from {format_date_and_time(series.start, calendar.zone)} to {format_date_and_time(series.end, calendar.zone)}.\n"
+        f"from {format_date_and_time(series.start, calendar.zone)} to "
+        f"{format_date_and_time(series.end, calendar.zone)}.\n"
     )
     if known:
         mean = fmean(known)

@@ -19,7 +19,7 @@ _DEBIT_NOTICE_WEEKDAYS = 2
 
 
 class Obstacle(Enum):
-    """Why an amount is not ordered."""
+    """Why an amount is left out of the bank orders."""
 
     NO_MANDATE = "The member has no mandate with a date, and pays by transfer."
     NOT_ANNOUNCED = "No invoice announced a debit of this amount under the member's present mandate."

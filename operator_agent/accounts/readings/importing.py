@@ -49,7 +49,7 @@ class Importer:
         self._settings, self._ledger, self._clock = settings, ledger, clock
 
     def preview(self, request: ImportRequest, on_progress: OnProgress = ignore_progress) -> ImportPreview:
-        """Check the readings against the members file as it now stands, and summarise them. Nothing is stored."""
+        """Check the readings against the members file, and summarise them. Nothing is stored."""
         settings, expired_before = self._settings, self._ledger.privacy.expired_before()
         owners = MeterOwners(read_members(settings.members_file).everyone, settings.readings.battery_meter)
         return preview_readings(settings, request, owners, expired_before, self._clock.now(), on_progress)

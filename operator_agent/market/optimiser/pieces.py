@@ -61,7 +61,10 @@ class SlotCost:
 
 
 def split_into_pieces(slot: SlotCost, storage: StorageModel, held_kwh: float) -> list[Piece]:
-    """Split the slot's cost into convex pieces, for a fixed amount of held-back energy."""
+    """Split the slot's cost into convex pieces.
+
+    `held_kwh` is the energy that each home trades with the grid instead of the battery (ε in the paper).
+    """
     least, most = slot.flows_kwh
     turning = storage.zero_grid_trade_flow_kwh(slot.index, held_kwh)
     # Merge corners that differ only by a rounding error, or the gap between them could become a piece.
