@@ -1,3 +1,4 @@
+import os
 import shutil
 from pathlib import Path
 
@@ -6,6 +7,10 @@ from hypothesis import HealthCheck, settings
 
 from common.mqtt.network import Network
 from tests.support.mosquitto import Mosquitto
+
+# A job that a page starts lowers its own priority, so the tests running beside it would starve it.
+# Starting the tests at nearly the lowest priority (19) keeps the difference small.
+os.nice(max(17 - os.nice(0), 0))
 
 settings.register_profile(
     "seeded",

@@ -12,8 +12,10 @@ from common.errors import InputError, SunpoolError
 from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import Link
 from common.mqtt.message import Message
+from common.mqtt.probe import probe_broker
 from common.storage.lock import LockedError, locked
 from common.waiting import get_with_timeout
+from operator_agent.control.commissioning import installation
 from operator_agent.control.commissioning.commission import commission
 from operator_agent.ledger import Ledger
 from operator_agent.monitoring.status.battery_check import battery_findings
@@ -78,21 +80,39 @@ class Devices:
 
     def __init__(self, network, url):
         self._events, self.setpoints = queue.SimpleQueue(), []
+        self._probe = None  # Sunpool's own connection, while a trial runs
         self._link = Link(network, BrokerSettings(url=url), "devices", [SETPOINT, "echo"], self._events.put)
         self._link.open()
         wait_until(lambda: self._link.is_up, "the devices' connection")
 
+    @contextlib.contextmanager
+    def probe_broker(self, *arguments):
+        with probe_broker(*arguments) as self._probe:
+            try:
+                yield self._probe
+            finally:
+                self._probe = None
+
     def send(self, *messages):
-        """Returns when the broker has passed them on."""
-        self._link.publish([*messages, Message("echo", b"")])
+        """Collect all that Sunpool has sent, and return once Sunpool has received these messages.
+
+        The manual clock would otherwise run minutes ahead of a network thread that is briefly held up.
+        """
+        sender = self._probe.link if self._probe else self._link
+        sender.publish([Message("echo", b"")])
         while getattr(event := get_with_timeout(30, self._events), "topic", None) != "echo":
             if isinstance(event, Message):
                 self.setpoints.append(json.loads(event.payload))
+        self._link.publish(messages)
+        if self._probe and messages:
+            wait_until(lambda: self._probe._received.qsize() >= len(messages), "Sunpool to receive them")
 
 
 @pytest.fixture
-def devices(network, mosquitto):
-    return Devices(network, mosquitto.url)
+def devices(network, mosquitto, monkeypatch):
+    devices = Devices(network, mosquitto.url)
+    monkeypatch.setattr(installation, "probe_broker", devices.probe_broker)
+    return devices
 
 
 @pytest.fixture
