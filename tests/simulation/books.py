@@ -7,7 +7,7 @@ from common.days import ONE_DAY
 from common.readings import Quality
 from tests.simulation.agreement import reported_wh
 from tests.simulation.plans import slot_prices, tax_percent, with_tax
-from tests.simulation.sharing_rule import share_day
+from tests.simulation.sharing_rule import share_day, site_import_in_rounds
 from tests.simulation.taxes import TaxAudit
 
 # Shares and the paper's prices are billed to six decimals, and each part of a bill is rounded.
@@ -160,7 +160,7 @@ class Audit:
                 sales = own["sales"] + daily_charge * (community.connection == "single")
                 purchases = tax_percent(plan, "export"), own["purchases"] + credit
                 self._taxes.add_day(home, day.date, [(tax_percent(plan, "import"), sales)], purchases)
-        demand = self._demand_charge(day, net, flow)
+        demand = self._demand_charge(day, terms, net, flow)
         self._world.tally["days with a demand charge"] += bool(demand)
         yield "The operator's revenue", books.operator_millicents, revenue - demand
 
@@ -175,13 +175,16 @@ class Audit:
             )
         return plan, share
 
-    def _demand_charge(self, day, net, flow):
+    def _demand_charge(self, day, terms, net, flow):
         """What the day adds to the month's peak times the month's days."""
         community, site_kwh = self._community, [0]
         for slot, battery in enumerate(flow):
             members = sum(kwh[slot] for kwh in net.values())
             if community.connection == "single":
                 site_kwh.append(battery + members)
+            elif community.rounds:
+                in_slot = {home: kwh[slot] for home, kwh in net.items()}
+                site_kwh.append(site_import_in_rounds(community, terms, in_slot, battery))
             else:
                 site_kwh.append(battery - max(-members, 0) * (community.key != "none"))
         peaks = self._peaks_kw[day.date.replace(day=1)]

@@ -51,6 +51,14 @@ def share_day(community, day, terms, net_kwh, flow_kwh, delivered):
     return cents, revenue + sum(each["sales"] + each["purchases"] for each in cents.values())
 
 
+def site_import_in_rounds(community, terms, net_kwh, flow):
+    """Return what the battery buys from the grid in a slot. It stores what the key's rounds leave over."""
+    imports, exports = ({home: max(sign * kwh, 0) for home, kwh in net_kwh.items()} for sign in (1, -1))
+    shares = {home: terms[home][1] if community.key == "fixed" else 1 for home in net_kwh}
+    taken, given = _by_the_key(community, imports, exports, shares, flow)
+    return flow - sum(given.values()) + sum(taken.values())
+
+
 def _by_the_key(community, imports, exports, shares, flow):
     """Return what each home takes, and what it gives."""
     if community.key == "none":
