@@ -10,6 +10,8 @@ from typing import Literal, NamedTuple, TypeVar
 
 DAY_SECONDS = 86_400
 HOUR_SECONDS = 3600
+# The interval lengths that meters commonly record: 5, 10, 15, 30 and 60 minutes.
+STANDARD_INTERVAL_SECONDS = (300, 600, 900, 1800, 3600)
 # The factor that converts each energy unit to kWh, and each power unit to kW.
 TO_KWH_OR_KW = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
 # This cap limits the memory that a wrong date in a file can use. It was chosen by judgement, and equals 19

@@ -8,7 +8,7 @@ from itertools import groupby
 from operator import sub
 from statistics import median_low
 
-from common.readings.channel import HOUR_SECONDS
+from common.readings.channel import HOUR_SECONDS, STANDARD_INTERVAL_SECONDS
 from common.readings.report import Report, format_duration
 
 # If the same unusual time step occurs this many times in a row, the file's interval length has changed. A
@@ -17,7 +17,6 @@ _MIN_RUN_STEPS = 12
 # At the start or end of a file, a run of this many equal steps is enough to show a change of interval length,
 # provided that the step is a standard length.
 _MIN_RUN_STEPS_AT_EDGE = 2
-_STANDARD_INTERVAL_SECONDS = (300, 600, 900, 1800, 3600)
 
 StepRuns = list[tuple[float, int]]
 
@@ -56,7 +55,7 @@ def infer_lengths(
         run_index
         for run_index, time in edge_runs
         if runs[run_index][1] >= _MIN_RUN_STEPS_AT_EDGE
-        and runs[run_index][0] in _STANDARD_INTERVAL_SECONDS
+        and runs[run_index][0] in STANDARD_INTERVAL_SECONDS
         and time % 300 == 0
     }
     if step <= HOUR_SECONDS and all(

@@ -7,7 +7,7 @@ from itertools import pairwise, starmap
 from operator import itemgetter
 from typing import Generic, TypeVar
 
-from common.readings.channel import DAY_SECONDS, cache_by_times
+from common.readings.channel import DAY_SECONDS, STANDARD_INTERVAL_SECONDS, cache_by_times
 from common.readings.options import DateOrder
 from common.readings.questions import QuestionError, question_error
 from common.readings.report import quoted
@@ -37,7 +37,6 @@ _MAX_CACHE_ENTRIES = 360_000
 # The most distinct UTC offsets that one table may have. A real file has few, so more suggest that other text
 # was mistaken for offsets. Chosen by judgement.
 _MAX_UTC_OFFSETS = 5
-_STANDARD_INTERVAL_SECONDS = (300, 600, 900, 1800, 3600)
 # This many rows are enough to cover a file's first day, since a day of five-minute readings has 288.
 _MAX_ROWS_PER_DAY = 300
 
@@ -227,9 +226,9 @@ def _rows_oldest_first(times: "array[float]") -> range:
 
 def _day_end_correction_seconds(time_before: float, time: float) -> float:
     step, time_of_day = time - time_before, time % DAY_SECONDS
-    if time_of_day == 0 and step + DAY_SECONDS in _STANDARD_INTERVAL_SECONDS:
+    if time_of_day == 0 and step + DAY_SECONDS in STANDARD_INTERVAL_SECONDS:
         return DAY_SECONDS
-    return 60 if time_of_day == DAY_SECONDS - 60 and step + 60 in _STANDARD_INTERVAL_SECONDS else 0
+    return 60 if time_of_day == DAY_SECONDS - 60 and step + 60 in STANDARD_INTERVAL_SECONDS else 0
 
 
 def has_digit(text: str) -> bool:
